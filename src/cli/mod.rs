@@ -1,0 +1,56 @@
+//! The command line: one file per command.
+
+use crate::Result;
+use clap::{Parser, Subcommand};
+use std::io::IsTerminal;
+use std::process::ExitCode;
+
+/// Real-time MEG/EEG dipole tracking over Lab Streaming Layer.
+#[derive(Parser)]
+#[command(version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Log only warnings and errors
+    #[arg(short, long, global = true)]
+    quiet: bool,
+    /// Log details too
+    #[arg(short, long, global = true, conflicts_with = "quiet")]
+    verbose: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Placeholder,
+}
+
+impl Command {
+    fn execute(self) -> Result<()> {
+        match self {
+            Self::Placeholder => Ok(()),
+        }
+    }
+}
+
+/// The `diptrack` binary. Not part of the library's API.
+pub fn command_line() -> ExitCode {
+    let arguments = Arguments::parse();
+    let level = match (arguments.quiet, arguments.verbose) {
+        (true, _) => tracing::Level::WARN,
+        (_, true) => tracing::Level::DEBUG,
+        _ => tracing::Level::INFO,
+    };
+    tracing_subscriber::fmt()
+        .with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal())
+        .with_max_level(level)
+        .with_target(false)
+        .init();
+    match arguments.command.execute() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! YAML to checked settings, then settings to an engine.

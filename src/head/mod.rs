@@ -1,0 +1,1 @@
+//! Built-in head models: spheres, grids, electrode positions and coils.

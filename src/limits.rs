@@ -1,0 +1,11 @@
+//! Sizes above any real use, checked before memory is spent. docs/faults.md lists them.
+
+pub const CHANNELS: usize = 2048;
+pub const RATE_HZ: f64 = 100_000.0;
+pub const GRID_POINTS: usize = 2_000_000;
+/// Channels × points × orientations: 8 GB of `f32`.
+pub const LEAD_FIELD_VALUES: usize = 2_000_000_000;
+/// Channels × samples of a window or an epoch.
+pub const WINDOW_VALUES: usize = 100_000_000;
+pub const DIPOLES: usize = 64;
+pub const REGIONS: usize = 256;

@@ -1,0 +1,1 @@
+//! LSL, threads, reconnection and health.

@@ -1,0 +1,163 @@
+//! What a stream or a recording says about itself.
+
+use super::Vec3;
+use nalgebra::{DMatrix, Matrix3};
+
+/// What a channel measures.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ChannelKind {
+    /// A magnetometer or an axial gradiometer, in tesla.
+    Mag,
+    /// A planar gradiometer, in tesla per metre.
+    Grad,
+    /// An electrode on the scalp, in volts.
+    Eeg,
+    /// A MEG reference sensor, far from the head.
+    MegReference,
+    /// A trigger line.
+    Stim,
+    /// Known to be something else, such as EOG or ECG.
+    Other,
+    /// The input does not say; the head model decides by the label.
+    Unknown,
+}
+
+/// One column of the input.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Channel {
+    /// Empty when the input has no labels.
+    pub(crate) name: String,
+    pub(crate) kind: ChannelKind,
+    /// The declared unit as a multiple of the SI unit (1e-6 for µV), if any is declared.
+    pub(crate) unit: Option<f64>,
+    /// From the numbers that arrive to `unit`: an amplifier's `scaling_factor`.
+    pub(crate) scaling: f64,
+    pub(crate) bad: bool,
+    pub(crate) placement: Option<Placement>,
+}
+
+impl Channel {
+    /// A channel whose samples are in SI units: V, T or T/m.
+    pub fn new(name: impl Into<String>, kind: ChannelKind) -> Self {
+        Self { name: name.into(), kind, unit: Some(1.0), scaling: 1.0, bad: false, placement: None }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Placement {
+    /// In head coordinates, as a FIF header promises.
+    Electrode(Vec3),
+    /// As a stream or a vendor's header gives it: its unit and axes are still to be checked.
+    UncheckedElectrode(Vec3),
+    Coil(Coil),
+}
+
+/// A MEG sensor, in device coordinates unless `in_head_frame`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Coil {
+    /// The FIF coil type, without the compensation grade in its upper 16 bits.
+    pub coil_type: i32,
+    pub origin: Vec3,
+    /// Columns: the coil's x, y and z (normal) axes.
+    pub axes: Matrix3<f64>,
+    pub in_head_frame: bool,
+}
+
+/// `x ↦ rotation · x + translation`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Transform {
+    pub rotation: Matrix3<f64>,
+    pub translation: Vec3,
+}
+
+impl Transform {
+    pub fn identity() -> Self {
+        Self { rotation: Matrix3::identity(), translation: Vec3::zeros() }
+    }
+
+    pub fn apply(&self, point: &Vec3) -> Vec3 {
+        self.rotation * point + self.translation
+    }
+
+    pub fn inverse(&self) -> Self {
+        let rotation = self.rotation.transpose();
+        Self { rotation, translation: -(rotation * self.translation) }
+    }
+}
+
+/// A field pattern to be projected out of data, noise and lead field alike.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Projector {
+    pub name: String,
+    pub channels: Vec<String>,
+    /// Each has one value per channel.
+    pub vectors: Vec<Vec<f64>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Landmark {
+    LeftEar,
+    Nasion,
+    RightEar,
+    /// A head-position coil.
+    Hpi,
+    Electrode,
+    Scalp,
+}
+
+/// A digitised point on the head.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct HeadPoint {
+    pub landmark: Landmark,
+    pub position: Vec3,
+}
+
+/// The gradient compensation that the data carry: `rows −= weights · references`, all in SI units.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Compensation {
+    pub grade: i32,
+    pub rows: Vec<String>,
+    pub references: Vec<String>,
+    pub weights: DMatrix<f64>,
+}
+
+/// The channels and the rate of an input.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Header {
+    pub(crate) rate_hz: f64,
+    pub(crate) channels: Vec<Channel>,
+    pub(crate) projectors: Vec<Projector>,
+    pub(crate) device_to_head: Option<Transform>,
+    pub(crate) head_points: Vec<HeadPoint>,
+    pub(crate) compensation: Option<Compensation>,
+    /// MaxFilter's record: the MEG data lie in this many dimensions.
+    pub(crate) meg_rank: Option<usize>,
+    /// The low-pass that the data have been through already.
+    pub(crate) lowpass_hz: Option<f64>,
+}
+
+impl Header {
+    /// An input that delivers `channels`, in this order, `rate_hz` times a second.
+    pub fn new(rate_hz: f64, channels: Vec<Channel>) -> Self {
+        Self { rate_hz, channels, ..Self::default() }
+    }
+}
+
+/// An annotation of a recording, or a sample of a marker stream.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Marker {
+    /// On the clock of the samples' timestamps.
+    pub time: f64,
+    pub text: String,
+}
+
+/// A noise covariance between named channels.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Covariance {
+    pub channels: Vec<String>,
+    pub matrix: DMatrix<f64>,
+    pub bads: Vec<String>,
+    pub projectors: Vec<Projector>,
+    pub degrees_of_freedom: usize,
+}

@@ -1,0 +1,139 @@
+//! How a run is going, and what a picture of it needs.
+
+use super::{ChannelKind, Vec3};
+use std::fmt;
+
+/// Something that the operator should hear of. The engine queues these, since it cannot log.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Notice {
+    /// Timestamps jumped by `seconds` (negative: backwards), so the window starts again.
+    Gap {
+        time: f64,
+        seconds: f64,
+    },
+    /// `sensor` indexes [`Scene::sensors`].
+    SensorLost {
+        sensor: usize,
+        fault: SensorFault,
+    },
+    SensorBack {
+        sensor: usize,
+    },
+    /// A new whitener is in use.
+    Calibrated {
+        rank: usize,
+    },
+    /// An event gave no trial: its epoch held an artifact, or its samples were gone.
+    TrialRejected {
+        code: i32,
+        time: f64,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SensorFault {
+    Flat,
+    Railed,
+    NotANumber,
+}
+
+/// Why a trigger whose conditions held did not fire.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Suppression {
+    Stale,
+    Settling,
+    Artifact,
+    Refractory,
+    NoDipole,
+}
+
+impl Suppression {
+    pub const ALL: [Self; 5] =
+        [Self::Stale, Self::Settling, Self::Artifact, Self::Refractory, Self::NoDipole];
+}
+
+impl fmt::Display for Suppression {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Stale => "stale data",
+            Self::Settling => "settling",
+            Self::Artifact => "artifact or missing data",
+            Self::Refractory => "refractory",
+            Self::NoDipole => "no good dipole in the region",
+        })
+    }
+}
+
+/// Totals since the engine was built.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    pub samples: u64,
+    pub updates: u64,
+    /// Solves left out because their window was stale.
+    pub skipped: u64,
+    pub gaps: u64,
+    pub triggers: u64,
+    /// In the order of [`Suppression::ALL`].
+    pub suppressed: [u64; Suppression::ALL.len()],
+}
+
+/// The state of a live run.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Health {
+    pub stream: String,
+    pub receiving: bool,
+    /// Samples per second of the local clock.
+    pub true_rate_hz: f64,
+    /// From the newest sample's timestamp to publication, in seconds.
+    pub age: f64,
+    pub compute_time: f64,
+    /// Compute time over the time that the samples span.
+    pub load: f64,
+    pub counts: Counts,
+    /// Channels that are marked bad, or have failed during the run.
+    pub bad_channels: Vec<String>,
+}
+
+/// A channel that takes part in the fit.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sensor {
+    pub name: String,
+    /// `Mag`, `Grad` or `Eeg`.
+    pub kind: ChannelKind,
+    /// Its column in the input.
+    pub column: usize,
+    /// From the input's numbers to SI units.
+    pub gain: f64,
+    pub position: Option<Vec3>,
+}
+
+/// The part of the source space whose activity a region reports.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Outline {
+    pub name: String,
+    pub center: Vec3,
+    pub radius: f64,
+    /// The grid points of a label; empty for a sphere.
+    pub label_points: Vec<usize>,
+}
+
+/// What stays the same through a run.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Scene {
+    pub rate_hz: f64,
+    pub points: Vec<Vec3>,
+    pub sensors: Vec<Sensor>,
+    pub slots: usize,
+    pub regions: Vec<Outline>,
+    pub source_labels: Vec<String>,
+    pub triggers: Vec<String>,
+    pub event_codes: Vec<i32>,
+}
+
+/// The field at the window's strongest sample, and the dipoles' account of it, per sensor in SI units.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct FieldMap {
+    pub time: f64,
+    pub measured: Vec<f32>,
+    pub fitted: Vec<f32>,
+}

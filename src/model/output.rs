@@ -1,0 +1,100 @@
+//! What the engine reports.
+
+/// Whether an update holds a fit, and if not, why. `status as u8` is the published code.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// A valid fit, even one that finds no dipoles.
+    Valid = 0,
+    /// The window is not yet full, after the start or a gap.
+    #[default]
+    Filling = 1,
+    /// The noise is being measured, or the model is being rebuilt for other channels.
+    Calibrating = 2,
+    /// The window holds a blink, a jump or samples that are not numbers.
+    Artifact = 3,
+    /// No samples arrive, or the channels are flat.
+    NoData = 4,
+}
+
+/// One source, in head coordinates (right, front, up) and SI units.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Dipole {
+    /// The identity, which a source keeps while it lasts. Numbers start at 1.
+    pub track: u32,
+    /// In metres.
+    pub position: [f64; 3],
+    /// A unit vector whose sign does not flip along a track.
+    pub orientation: [f64; 3],
+    /// The RMS moment over the window, in A·m.
+    pub amplitude: f64,
+    /// The 95 % confidence volume in m³, or NaN where positions are tied to the grid.
+    pub volume: f64,
+    /// `S` of the 95 % confidence region `δᵀS⁻¹δ ≤ 1`, in m²; zero when `volume` is NaN.
+    pub(crate) ellipsoid: [[f64; 3]; 3],
+}
+
+/// The fit of one window.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Update {
+    /// The timestamp of the window's newest sample.
+    pub time: f64,
+    /// Whether there is a fit.
+    pub status: Status,
+    /// A source keeps its slot while it lasts. All are empty unless the status is valid.
+    pub slots: Vec<Option<Dipole>>,
+    /// The share of the whitened window's energy that the dipoles explain; NaN without a fit.
+    pub gof_percent: f64,
+    /// Passes over all dipoles, the one that confirms convergence included.
+    pub iterations: usize,
+    /// All the work since the update before, in seconds.
+    pub compute_time: f64,
+}
+
+impl Update {
+    /// An update without a fit.
+    pub(crate) fn blank(time: f64, status: Status, slots: usize) -> Self {
+        Self { time, status, slots: vec![None; slots], gof_percent: f64::NAN, ..Self::default() }
+    }
+
+    /// The dipoles in use, in the order of their slots.
+    pub fn dipoles(&self) -> impl Iterator<Item = &Dipole> {
+        self.slots.iter().flatten()
+    }
+}
+
+/// One result of [`Engine::push`](crate::Engine::push), borrowed from the engine's own buffers.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Output<'a> {
+    /// The fit of a window, once per hop.
+    Update(&'a Update),
+    /// One sample of the source waveforms.
+    #[non_exhaustive]
+    Sources {
+        /// The input sample's timestamp.
+        time: f64,
+        /// In the order and the units of [`Engine::source_labels`](crate::Engine::source_labels).
+        values: &'a [f64],
+    },
+    /// A trigger fired.
+    #[non_exhaustive]
+    Trigger {
+        /// The moment that it aims at.
+        time: f64,
+        /// Its place in the configuration's `triggers`.
+        index: usize,
+    },
+    /// The fit of a running average, after each accepted trial.
+    #[non_exhaustive]
+    Evoked {
+        /// The event code.
+        code: i32,
+        /// How many trials the average holds.
+        trials: usize,
+        /// The fit. Its time is that of the newest event.
+        update: &'a Update,
+    },
+}
