@@ -1,1 +1,3 @@
 //! Bytes to and from plain data.
+
+pub mod montage;
