@@ -9,3 +9,5 @@ pub const LEAD_FIELD_VALUES: usize = 2_000_000_000;
 pub const WINDOW_VALUES: usize = 100_000_000;
 pub const DIPOLES: usize = 64;
 pub const REGIONS: usize = 256;
+/// A configuration, montage, label or text header, and the XML header of a stream.
+pub const TEXT_BYTES: usize = 32 << 20;
