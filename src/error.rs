@@ -30,6 +30,11 @@ impl Error {
         Self { message: format!("{}: {}", path.display(), self.message), ..self }
     }
 
+    /// Names the LSL stream that the error is about.
+    pub(crate) fn in_stream(self, name: &str) -> Self {
+        Self { message: format!("stream {name:?}: {}", self.message), ..self }
+    }
+
     pub(crate) fn is_bad_input(&self) -> bool {
         self.bad_input
     }

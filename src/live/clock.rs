@@ -1,0 +1,64 @@
+//! From a sender's clock to the local one.
+
+use super::lsl::Offset;
+
+/// Seconds per second. Crystals differ by a tenth of this at worst.
+const SLEW: f64 = 1e-3;
+/// A larger change is a clock that was set, not an error of measurement.
+const STEP: f64 = 0.1;
+
+/// Follows the measured offset smoothly, so that a new measurement does not look like a gap.
+#[derive(Clone, Copy, Debug)]
+pub struct Correction {
+    seconds: f64,
+    updated: f64,
+}
+
+impl Correction {
+    pub fn new(first: Offset, now: f64) -> Self {
+        Self { seconds: significant(first), updated: now }
+    }
+
+    /// What to add to the sender's timestamps at local time `now`.
+    pub fn follow(&mut self, measured: Option<Offset>, now: f64) -> f64 {
+        if let Some(measured) = measured {
+            let change = significant(measured) - self.seconds;
+            let most = SLEW * (now - self.updated).max(0.0);
+            let was_set = change.abs() > STEP + measured.round_trip;
+            self.seconds += if was_set { change } else { change.clamp(-most, most) };
+        }
+        self.updated = now;
+        self.seconds
+    }
+}
+
+/// An offset within its own error of zero means a shared clock, whose timestamps stay exact.
+fn significant(offset: Offset) -> f64 {
+    if offset.seconds.abs() <= offset.round_trip / 2.0 { 0.0 } else { offset.seconds }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn offset(seconds: f64) -> Offset {
+        Offset { seconds, round_trip: 4e-4 }
+    }
+
+    #[test]
+    fn a_shared_clock_is_left_exact() {
+        assert_eq!(Correction::new(offset(1e-4), 0.0).follow(Some(offset(-2e-5)), 5.0), 0.0);
+    }
+
+    #[test]
+    fn a_new_measurement_is_approached_gently() {
+        let mut correction = Correction::new(offset(50.0), 0.0);
+        assert!((correction.follow(Some(offset(50.004)), 0.01) - 50.0).abs() < 2e-5);
+        assert!((correction.follow(Some(offset(50.004)), 5.0) - 50.004).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_clock_that_was_set_is_followed_at_once() {
+        assert_eq!(Correction::new(offset(50.0), 0.0).follow(Some(offset(-7.0)), 0.01), -7.0);
+    }
+}

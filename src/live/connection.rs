@@ -1,0 +1,164 @@
+//! One connection to one run of a sender, with its header and its clock.
+
+use super::clock::Correction;
+use super::lsl::{self, Ended, Inlet, Stream};
+use super::stop::{Stop, TICK};
+use crate::formats::stream_header;
+use crate::model::Header;
+use crate::{Error, Result, limits};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// How many values may wait in the library while this process is held up.
+const QUEUED_VALUES: usize = 10_000_000;
+/// How many values are kept while the model is built.
+const HELD_VALUES: usize = 50_000_000;
+/// The most samples of one pull.
+const PULL: usize = 256;
+const PREVIEW_SECONDS: f64 = 0.5;
+/// How long a sender may take to tell the time, or to send its first samples.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// Samples one after the other, with a timestamp each.
+#[derive(Debug, Default)]
+pub struct Samples {
+    pub values: Vec<f64>,
+    pub times: Vec<f64>,
+}
+
+pub struct Connection {
+    pub stream: Stream,
+    pub header: Header,
+    inlet: Inlet,
+    correction: Option<Correction>,
+    /// Pulled but not yet handed on, with the sender's timestamps.
+    held: Samples,
+    ended: bool,
+}
+
+impl Connection {
+    pub fn open(stream: Stream) -> Result<Self> {
+        check_size(&stream)?;
+        let capacity = (QUEUED_VALUES / stream.channels).min(100_000);
+        let (inlet, xml) = Inlet::open(&stream, capacity)?;
+        let header = stream_header::parse(&xml).map_err(|error| error.in_stream(&stream.name))?;
+        if header.channels.len() != stream.channels {
+            return Err(Error::runtime(format!(
+                "stream {:?} changed while it was opened",
+                stream.name
+            )));
+        }
+        Ok(Self { stream, header, inlet, correction: None, held: Samples::default(), ended: false })
+    }
+
+    /// The first half second of samples, or what comes of it in good time. They stay to be pulled.
+    pub fn preview(&mut self, stop: &Stop) -> Vec<f64> {
+        let wanted = (PREVIEW_SECONDS * self.stream.rate_hz).ceil() as usize;
+        let start = Instant::now();
+        while self.held.times.len() < wanted && start.elapsed() < PATIENCE {
+            if stop.is_requested() || self.ended {
+                break;
+            }
+            self.hold();
+        }
+        self.held.values[..self.held.values.len().min(wanted * self.stream.channels)].to_vec()
+    }
+
+    /// Does slow `work`, and keeps the samples that arrive meanwhile.
+    pub fn hold_during<T>(&mut self, work: impl FnOnce() -> T) -> T {
+        /// Also ends the holding if the work panics, which would otherwise hang the scope.
+        struct Done<'a>(&'a AtomicBool);
+        impl Drop for Done<'_> {
+            fn drop(&mut self) {
+                self.0.store(true, Ordering::Release);
+            }
+        }
+        let done = AtomicBool::new(false);
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                while !done.load(Ordering::Acquire) {
+                    self.hold();
+                }
+            });
+            let _done = Done(&done);
+            work()
+        })
+    }
+
+    /// Waits until the sender's clock is known, which must be so before [`Self::pull`].
+    pub fn synchronize(&mut self, stop: &Stop) -> Result<()> {
+        let start = Instant::now();
+        while self.correction.is_none() && !stop.is_requested() {
+            if start.elapsed() > PATIENCE || (self.ended && start.elapsed() > PATIENCE / 10) {
+                return Err(Error::runtime(format!(
+                    "stream {:?} does not answer clock queries\n  \
+                     check that it is still there, and let UDP ports 16572 to 16604 through its firewall",
+                    self.stream.name
+                )));
+            }
+            self.hold();
+        }
+        Ok(())
+    }
+
+    /// Replaces `samples` with those that wait, in the local clock. It waits a moment for the first.
+    pub fn pull(&mut self, samples: &mut Samples) -> std::result::Result<(), Ended> {
+        if self.held.times.is_empty() {
+            samples.values.clear();
+            samples.times.clear();
+            self.inlet.pull(PULL, TICK, &mut samples.values, &mut samples.times)?;
+        } else {
+            *samples = std::mem::take(&mut self.held);
+        }
+        let offset = self.offset();
+        samples.times.iter_mut().for_each(|time| *time += offset);
+        Ok(())
+    }
+
+    /// Waits a moment for a sample of a string stream, and returns it in the local clock.
+    pub fn pull_text(&mut self) -> std::result::Result<Option<(f64, String)>, Ended> {
+        let sample = self.inlet.pull_text(TICK)?;
+        Ok(sample.map(|(time, text)| (time + self.offset(), text)))
+    }
+
+    /// How many samples have been kept for the first pull.
+    pub fn held(&self) -> usize {
+        self.held.times.len()
+    }
+
+    /// How many samples were dropped because they were not pulled in time.
+    pub fn dropped(&self) -> u64 {
+        self.inlet.dropped()
+    }
+
+    /// What is added to the sender's timestamps just now.
+    pub fn offset(&mut self) -> f64 {
+        let measured = self.inlet.offset();
+        self.correction.as_mut().map_or(0.0, |c| c.follow(measured, lsl::clock()))
+    }
+
+    fn hold(&mut self) {
+        if self.correction.is_none() {
+            self.correction = self.inlet.offset().map(|first| Correction::new(first, lsl::clock()));
+        }
+        let Samples { values, times } = &mut self.held;
+        if self.ended || self.stream.is_text() || values.len() >= HELD_VALUES {
+            std::thread::sleep(TICK);
+        } else {
+            self.ended = self.inlet.pull(PULL, TICK, values, times).is_err();
+        }
+    }
+}
+
+fn check_size(stream: &Stream) -> Result<()> {
+    let Stream { name, channels, rate_hz, .. } = stream;
+    if !(1..=limits::CHANNELS).contains(channels) {
+        let remedy = format!("send between 1 and {} channels", limits::CHANNELS);
+        return Err(Error::input(format!("stream {name:?} has {channels} channels"), remedy));
+    }
+    if !(0.0..=limits::RATE_HZ).contains(rate_hz) {
+        let remedy = format!("send at most {} Hz", limits::RATE_HZ);
+        return Err(Error::input(format!("stream {name:?} has a rate of {rate_hz} Hz"), remedy));
+    }
+    Ok(())
+}

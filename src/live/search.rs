@@ -1,0 +1,148 @@
+//! Choosing one stream among those in reach.
+//!
+//! Every search asks for all streams and compares names here, so no name is ever part of a query.
+
+use super::lsl::{self, Stream};
+use super::stop::Stop;
+use crate::{Error, Result};
+use std::fmt;
+use std::time::{Duration, Instant};
+
+/// Starts the `source_id` of every outlet that carries our results.
+pub const OWN_SOURCE: &str = "diptrack-output:";
+/// How long a command waits for its input to appear.
+const WAIT: Duration = Duration::from_secs(10);
+/// The types that MEG and EEG are sent under. MNE-LSL leaves the type of mixed channels empty.
+const BRAIN_TYPES: [&str; 6] = ["eeg", "meg", "mag", "grad", "meg/eeg", ""];
+
+/// What a stream's header must say. `None` matches anything.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Query {
+    pub name: Option<String>,
+    pub stream_type: Option<String>,
+    pub source_id: Option<String>,
+}
+
+impl Query {
+    pub fn named(name: &str) -> Self {
+        Self { name: Some(name.into()), ..Self::default() }
+    }
+
+    fn fields(&self) -> [(&'static str, Option<&str>); 3] {
+        [
+            ("name", self.name.as_deref()),
+            ("type", self.stream_type.as_deref()),
+            ("source_id", self.source_id.as_deref()),
+        ]
+    }
+
+    fn matches(&self, stream: &Stream) -> bool {
+        let stream_type = self.stream_type.as_ref();
+        self.name.as_ref().is_none_or(|name| *name == stream.name)
+            && stream_type.is_none_or(|wanted| wanted.eq_ignore_ascii_case(&stream.stream_type))
+            && self.source_id.as_ref().is_none_or(|id| *id == stream.source_id)
+            && !stream.source_id.starts_with(OWN_SOURCE)
+    }
+
+    /// The matching stream of samples, if there is one. With nothing asked for, MEG and EEG come
+    /// before the likes of a cap's accelerometer.
+    pub fn signal(&self, streams: &[Stream]) -> Result<Option<Stream>> {
+        let matching = streams.iter().filter(|stream| self.matches(stream) && is_signal(stream));
+        let open = *self == Self::default();
+        let is_brain = |s: &&Stream| BRAIN_TYPES.contains(&s.stream_type.to_lowercase().as_str());
+        only(prefer(matching.collect(), |stream| open && is_brain(stream)), "input.stream")
+    }
+
+    /// The matching marker stream, if there is one. It may share its `source_id` with the signal.
+    pub fn markers(&self, streams: &[Stream]) -> Result<Option<Stream>> {
+        let matching = streams.iter().filter(|stream| self.matches(stream));
+        only(prefer(matching.collect(), |stream| !is_signal(stream)), "events.stream")
+    }
+
+    /// The stream that takes the place of `lost`: one of the same name and the same `source_id` or
+    /// host. The amplifier in the next room is not a stand-in, even if it matches.
+    pub fn successor(&self, lost: &Stream, streams: &[Stream]) -> Result<Option<Stream>> {
+        let same_id = |s: &&Stream| !s.source_id.is_empty() && s.source_id == lost.source_id;
+        let heirs = streams.iter().filter(|stream| {
+            self.matches(stream)
+                && is_signal(stream)
+                && stream.name == lost.name
+                && (same_id(stream) || stream.host == lost.host)
+        });
+        only(prefer(heirs.collect(), same_id), "input.stream")
+    }
+
+    /// Waits for the matching stream of samples. Also returns all streams in reach.
+    pub fn wait_for_signal(&self, stop: &Stop) -> Result<(Stream, Vec<Stream>)> {
+        let start = Instant::now();
+        let mut first = true;
+        loop {
+            let streams = lsl::resolve()?;
+            if let Some(stream) = self.signal(&streams)? {
+                return Ok((stream, streams));
+            }
+            if start.elapsed() > WAIT || stop.is_requested() {
+                return Err(self.not_found(&streams));
+            }
+            if std::mem::take(&mut first) {
+                tracing::info!("waiting up to {} s for {self}", WAIT.as_secs());
+            }
+        }
+    }
+
+    fn not_found(&self, streams: &[Stream]) -> Error {
+        let remedy = if streams.is_empty() {
+            "no stream at all is in reach: start the sender, and check the firewall and lsl_api.cfg"
+                .into()
+        } else {
+            let intro = "start the sender, or correct input.stream; it must be another program's \
+                         numeric stream with a regular rate. In reach are:";
+            format!("{intro}{}", list(streams))
+        };
+        Error::input(format!("no stream found: looked for {self}"), remedy)
+    }
+}
+
+impl fmt::Display for Query {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let field = |(key, value): (&str, Option<&str>)| Some(format!("{key} {:?}", value?));
+        let fields: Vec<_> = self.fields().into_iter().filter_map(field).collect();
+        if fields.is_empty() {
+            f.write_str("any LSL stream")
+        } else {
+            write!(f, "an LSL stream with {}", fields.join(" and "))
+        }
+    }
+}
+
+fn is_signal(stream: &Stream) -> bool {
+    stream.rate_hz > 0.0 && !stream.is_text()
+}
+
+/// Keeps the `preferred` streams, unless there are none.
+fn prefer<'a>(
+    mut streams: Vec<&'a Stream>,
+    preferred: impl Fn(&&'a Stream) -> bool,
+) -> Vec<&'a Stream> {
+    if streams.iter().any(&preferred) {
+        streams.retain(preferred);
+    }
+    streams
+}
+
+fn only(streams: Vec<&Stream>, key: &str) -> Result<Option<Stream>> {
+    if streams.len() > 1 {
+        let cause = format!("{} streams match:{}", streams.len(), list(streams));
+        return Err(Error::input(
+            cause,
+            format!("give {key} a name, type or source_id that only one has"),
+        ));
+    }
+    Ok(streams.first().copied().cloned())
+}
+
+fn list<'a>(streams: impl IntoIterator<Item = &'a Stream>) -> String {
+    let mut lines: Vec<_> = streams.into_iter().map(|stream| format!("\n    {stream}")).collect();
+    lines.sort();
+    lines.concat()
+}
