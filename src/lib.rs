@@ -34,6 +34,7 @@ mod cli;
 
 #[doc(hidden)]
 pub use cli::command_line;
+pub use config::Config;
 pub use engine::Engine;
 pub use error::{Error, Result};
 pub use model::{Channel, ChannelKind, Dipole, Header, Output, Status, Update};

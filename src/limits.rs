@@ -12,3 +12,7 @@ pub const DIPOLES: usize = 64;
 pub const REGIONS: usize = 256;
 /// A configuration, montage, label or text header, and the XML header of a stream.
 pub const TEXT_BYTES: usize = 32 << 20;
+/// A configuration's text, also with its aliases expanded.
+pub const YAML_BYTES: usize = 1 << 20;
+pub const YAML_NODES: usize = 50_000;
+pub const YAML_DEPTH: usize = 16;

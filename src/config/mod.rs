@@ -1,1 +1,128 @@
 //! YAML to checked settings, then settings to an engine.
+
+mod node;
+mod plan;
+mod protocol;
+mod sections;
+mod units;
+mod yaml;
+
+pub use plan::{Plan, Purpose};
+pub use sections::StreamChoice;
+pub use units::{doubt_units, preview_samples};
+
+use crate::Result;
+use crate::engine::Engine;
+use crate::model::Header;
+use crate::solver::SolverSettings;
+use crate::tracking::TriggerSettings;
+use node::{Node, Source};
+use protocol::{Events, Region, Shape};
+use sections::{Artifacts, Filter, Head, Input, Noise, Outlets, Safety, Window};
+use std::path::{Path, PathBuf};
+
+const SECTIONS: [&str; 12] = [
+    "input",
+    "head",
+    "noise",
+    "filter",
+    "window",
+    "solver",
+    "output",
+    "regions",
+    "triggers",
+    "events",
+    "artifacts",
+    "safety",
+];
+
+/// A checked configuration. docs/configuration.md lists its keys, all of which are optional.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    pub(crate) path: Option<PathBuf>,
+    pub(crate) input: Input,
+    pub(crate) head: Head,
+    pub(crate) noise: Noise,
+    pub(crate) filter: Filter,
+    pub(crate) window: Window,
+    pub(crate) solver: SolverSettings,
+    pub(crate) output: Outlets,
+    pub(crate) regions: Vec<Region>,
+    pub(crate) triggers: Vec<TriggerSettings>,
+    pub(crate) events: Option<Events>,
+    pub(crate) artifacts: Artifacts,
+    pub(crate) safety: Safety,
+}
+
+impl Config {
+    /// Reads a configuration file. Paths in it are relative to its folder.
+    ///
+    /// # Errors
+    /// If the file cannot be read, or holds an unknown key or a wrong value.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let text = crate::formats::text::read(path)?;
+        let source = Source { text: &text, folder: path.parent().unwrap_or(Path::new("")) };
+        let config = Self::read(source).map_err(|error| error.in_file(path))?;
+        Ok(Self { path: Some(path.to_owned()), ..config })
+    }
+
+    /// Reads a configuration from text. Paths in it are relative to the working directory.
+    ///
+    /// # Errors
+    /// If the text holds an unknown key or a wrong value.
+    pub fn from_yaml(text: &str) -> Result<Self> {
+        Self::read(Source { text: text.trim_start_matches('\u{feff}'), folder: Path::new("") })
+    }
+
+    /// Builds an engine for an input: reads the files that the configuration names, matches the
+    /// channels and computes the head model.
+    ///
+    /// # Errors
+    /// If a file cannot be read, or the configuration does not fit the input.
+    pub fn engine(&self, header: &Header) -> Result<Engine> {
+        Engine::from_setup(self.setup(header, &[], Purpose::Track)?.setup)
+    }
+
+    fn read(source: Source<'_>) -> Result<Self> {
+        let tree = yaml::parse(source.text)?;
+        let top = Node::root(source, &tree).section(&SECTIONS)?;
+        let noise = Noise::read(&top)?;
+        let solver = sections::read_solver(&top)?;
+        let regions = protocol::read_regions(&top, solver.count.most(), noise.baseline.is_some())?;
+        Ok(Self {
+            path: None,
+            input: Input::read(&top)?,
+            head: Head::read(&top)?,
+            filter: Filter::read(&top)?,
+            window: Window::read(&top)?,
+            output: Outlets::read(&top)?,
+            triggers: protocol::read_triggers(&top, &regions)?,
+            events: top.get("events", Events::read)?,
+            artifacts: Artifacts::read(&top)?,
+            safety: Safety::read(&top)?,
+            noise,
+            solver,
+            regions,
+        })
+    }
+
+    /// Every file that is read for this configuration, itself included.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let Head { forward, montage, inner_skull, trans, .. } = &self.head;
+        let named = [
+            &self.path,
+            &self.input.info,
+            forward,
+            montage,
+            inner_skull,
+            trans,
+            &self.noise.covariance,
+        ];
+        let labels = self.regions.iter().filter_map(|region| match &region.shape {
+            Shape::Label(path) => Some(path),
+            Shape::Sphere { .. } => None,
+        });
+        named.into_iter().flatten().chain(labels).cloned().collect()
+    }
+}

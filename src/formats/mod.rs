@@ -7,6 +7,7 @@ pub mod label;
 mod marker;
 mod recording;
 pub mod stream_header;
+pub mod table;
 pub mod text;
 pub mod units;
 

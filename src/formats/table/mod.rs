@@ -1,0 +1,9 @@
+//! The columns of the four outputs, which CSV files and LSL outlets share, and the CSV files.
+
+mod columns;
+mod files;
+#[cfg(test)]
+mod tests;
+
+pub use columns::*;
+pub use files::*;

@@ -1,0 +1,4 @@
+//! Tests that run the `diptrack` binary as a user would, one module per topic.
+#![allow(dead_code)]
+
+mod support;
