@@ -1,13 +1,26 @@
 //! Built-in head models: spheres, grids, electrode positions and coils.
 
+mod align;
+mod builtin;
+mod coils;
+mod eeg;
+mod electrodes;
+mod field;
+mod grid;
 mod labels;
+mod meg;
+mod scalp;
+mod sphere;
+mod ten_five;
 
+pub use builtin::{cap, helmet};
+pub use field::Field;
 pub use labels::label_key;
 
 use crate::formats::montage::Montage;
-use crate::model::{ChannelKind, Header, LeadField, Vec3};
-use crate::{Error, Result};
-use nalgebra::DVector;
+use crate::model::{ChannelKind, Header, LeadField, Placement, Vec3};
+use crate::{Result, progress};
+use rayon::prelude::*;
 
 /// The choices for a built-in model. What is left open is worked out from the sensors.
 #[derive(Clone, Debug, Default)]
@@ -39,37 +52,51 @@ pub struct Model {
 }
 
 /// The model of the `wanted` columns of `header`. Those without a position are left out.
-pub fn build(_header: &Header, _wanted: &[usize], _settings: &ModelSettings) -> Result<Model> {
-    Err(Error::runtime("there are no built-in head models yet"))
+pub fn build(header: &Header, wanted: &[usize], settings: &ModelSettings) -> Result<Model> {
+    let field = Field::new(header, wanted, settings)?;
+    let (points, grid_note) = grid::points(&field, settings)?;
+    let sites = field.sites.iter();
+    let lead_field = LeadField {
+        channels: sites.clone().map(|site| header.channels[site.column].name.clone()).collect(),
+        gain: gain(&field, &points),
+        points,
+        ..LeadField::default()
+    };
+    Ok(Model {
+        lead_field,
+        columns: sites.clone().map(|site| site.column).collect(),
+        kinds: sites.clone().map(|site| site.kind).collect(),
+        positions: sites.map(|site| site.position).collect(),
+        notes: field.notes.into_iter().chain([grid_note]).collect(),
+    })
 }
 
-/// The sensors and the conductor without a grid: the field of a dipole anywhere in the brain.
-#[derive(Clone, Debug)]
-pub struct Field {}
-
-impl Field {
-    /// The channels are those that [`build`] keeps for the same arguments.
-    pub fn new(_header: &Header, _wanted: &[usize], _settings: &ModelSettings) -> Result<Self> {
-        Err(Error::runtime("there are no built-in head models yet"))
-    }
-
-    /// What each channel reads, in SI units, for a dipole of `moment` A·m at `position`.
-    pub fn topography(&self, _position: &Vec3, _moment: &Vec3) -> DVector<f64> {
-        DVector::zeros(0)
-    }
+/// The gains at `points`, laid out as [`LeadField::gain`].
+fn gain(field: &Field, points: &[Vec3]) -> Vec<f32> {
+    const BATCH: usize = 256;
+    let channels = field.sites.len();
+    let bar = progress::bar("lead field", points.len());
+    let mut gain = vec![0.0; points.len() * 3 * channels];
+    let batches = gain.par_chunks_mut(BATCH * 3 * channels).zip(points.par_chunks(BATCH));
+    batches.for_each(|(gain, points)| {
+        for (columns, point) in gain.chunks_mut(3 * channels).zip(points) {
+            for (channel, gains) in field.gains(point).enumerate() {
+                for (axis, value) in gains.iter().enumerate() {
+                    columns[axis * channels + channel] = *value as f32;
+                }
+            }
+        }
+        bar.inc(points.len() as u64);
+    });
+    gain
 }
 
 /// Where the header itself puts a sensor, in head coordinates.
-pub fn sensor_position(_header: &Header, _column: usize) -> Option<Vec3> {
-    None
-}
-
-/// A 306-channel helmet at 1 kHz, around a head whose centre is at (0, 0, 40) mm.
-pub fn helmet() -> Header {
-    Header::default()
-}
-
-/// 64 electrodes with 10-05 labels, at 1 kHz.
-pub fn cap() -> Header {
-    Header::default()
+pub fn sensor_position(header: &Header, column: usize) -> Option<Vec3> {
+    let channel = header.channels.get(column)?;
+    if let Some(Placement::Electrode(position)) = channel.placement {
+        return Some(position).filter(electrodes::is_position);
+    }
+    let coil = meg::coil(channel)?;
+    Some(meg::to_head(header, coil)?.apply(&coil.origin))
 }

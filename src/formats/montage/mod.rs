@@ -9,6 +9,10 @@ use std::path::Path;
 pub struct Montage {
     /// Electrodes and fiducials.
     pub points: Vec<(String, Vec3)>,
+    /// The declared unit, in metres.
+    pub unit: Option<f64>,
+    /// The format defines the axes, and they have been turned to right, front, up.
+    pub right_front_up: bool,
 }
 
 /// Reads a montage in the format that its extension and contents show.

@@ -1,0 +1,219 @@
+//! From positions in any unit and frame to head coordinates.
+
+use super::sphere::{HEAD_RADII, Sphere, in_mm, median};
+use super::{ModelSettings, label_key, ten_five};
+use crate::formats::montage::Montage;
+use crate::model::Vec3;
+use crate::{Error, Result};
+use nalgebra::{Matrix3, Rotation3};
+
+/// The keys of the left ear, the nasion and the right ear, the surest first.
+const FIDUCIALS: [&[&str]; 3] = [
+    &["LPA", "FIDT9", "LEFTEAR", "LEFT", "LHJ"],
+    &["NAS", "NASION", "FIDNZ", "NZ", "NA"],
+    &["RPA", "FIDT10", "RIGHTEAR", "RIGHT", "RHJ"],
+];
+/// Real caps lie within about 10° of the 10-05 template.
+const LABEL_TOLERANCE_DEG: f64 = 22.0;
+const ADD_FIDUCIALS: &str = "give a head.montage with rows for the fiducials Nz, LPA and RPA";
+
+/// The electrodes of `montage` in head coordinates, and what was worked out on the way.
+pub fn to_head(montage: &Montage, settings: &ModelSettings) -> Result<(Montage, Vec<String>)> {
+    let keys: Vec<String> = montage.points.iter().map(|(label, _)| label_key(label)).collect();
+    let find = |name: &&str| keys.iter().position(|key| key == name);
+    let fiducials = FIDUCIALS.map(|names| names.iter().find_map(find));
+    // Nz is an electrode of the 10-05 system as well.
+    let is_electrode = |row: &usize| keys[*row] == "NZ" || !fiducials.contains(&Some(*row));
+    let rows = (0..keys.len()).filter(is_electrode);
+    let (labels, points): (Vec<&str>, Vec<Vec3>) =
+        rows.map(|row| (montage.points[row].0.as_str(), montage.points[row].1)).unzip();
+
+    let cloud = Cloud::new(&labels, &points)?;
+    let (scale, unit) = scale(&cloud, montage.unit, settings)?;
+    let (rotation, shift, frame) = if let [Some(left), Some(nasion), Some(right)] = fiducials {
+        let (rotation, origin) =
+            cloud.by_fiducials([left, nasion, right].map(|row| montage.points[row].1))?;
+        (rotation, -(rotation * origin) * scale, "axes and origin from the fiducials".to_owned())
+    } else {
+        let (rotation, axes) = cloud.axes(montage.right_front_up, scale)?;
+        let centre = rotation * cloud.sphere.centre * scale;
+        let (shift, origin) = origin(centre, cloud.sphere.radius * scale, settings);
+        (rotation, shift, format!("{axes}; {origin}"))
+    };
+    let placed = points.iter().map(|point| rotation * point * scale + shift);
+    let points = labels.into_iter().map(str::to_owned).zip(placed).collect();
+    Ok((Montage { points, unit: Some(1.0), right_front_up: true }, vec![unit, frame]))
+}
+
+/// Electrodes in their file's own frame.
+struct Cloud {
+    sphere: Sphere,
+    /// Of every electrode, from the sphere's centre.
+    directions: Vec<Vec3>,
+    /// For those with 10-05 labels: the direction here, and that on the template.
+    known: Vec<(Vec3, Vec3)>,
+    is_ideal_sphere: bool,
+}
+
+impl Cloud {
+    fn new(labels: &[&str], points: &[Vec3]) -> Result<Self> {
+        let misfit = |sphere: &Sphere| median(points.iter().map(|point| sphere.misfit(point)));
+        let sphere = Sphere::fit(points).filter(|s| misfit(s) < Some(0.12)).ok_or_else(|| {
+            Error::input(
+                format!("the {} electrode positions do not outline a head", points.len()),
+                "give a head.montage with x, y and z of at least 4 electrodes, not all in a plane",
+            )
+        })?;
+        let directions: Vec<Vec3> = points.iter().map(|point| sphere.direction(point)).collect();
+        let pairs = directions.iter().zip(ten_five::directions(labels));
+        let known = pairs.filter_map(|(here, template)| Some((*here, template?))).collect();
+        Ok(Self { sphere, directions, known, is_ideal_sphere: misfit(&sphere) < Some(0.01) })
+    }
+
+    /// The rotation to head axes, and the head's origin: x runs through the ears, y to the nasion.
+    fn by_fiducials(&self, [left, nasion, right]: [Vec3; 3]) -> Result<(Matrix3<f64>, Vec3)> {
+        let x = (right - left).normalize();
+        let origin = left + x * x.dot(&(nasion - left));
+        let y = (nasion - origin).normalize();
+        let rotation = Matrix3::from_columns(&[x, y, x.cross(&y)]).transpose();
+        let on_head = [left, nasion, right].iter().all(|point| self.sphere.misfit(point) < 0.5);
+        let apart = (right - left).norm().min((nasion - origin).norm()) > self.sphere.radius / 2.0;
+        if !(on_head && apart) {
+            return Err(Error::input(
+                "the fiducials do not lie around the head that the electrodes outline",
+                "give Nz, LPA and RPA in the same unit and frame as the electrodes",
+            ));
+        }
+        if (rotation * self.top()).z < 0.0 {
+            return Err(Error::input(
+                "the fiducials put the electrodes below the ears",
+                "LPA and RPA are swapped, or one axis is mirrored; correct the montage",
+            ));
+        }
+        self.check_labels(&rotation)?;
+        Ok((rotation, origin))
+    }
+
+    /// The rotation to head axes when there are no fiducials, and how it was found.
+    fn axes(&self, right_front_up: bool, scale: f64) -> Result<(Matrix3<f64>, String)> {
+        if let Some(rotation) = self.rotation_by_labels() {
+            self.check_labels(&rotation)?;
+            let Some(axes) = nearest_axes(&rotation) else {
+                return Ok((rotation, "turned to match the 10-05 labels".to_owned()));
+            };
+            return Ok((axes, format!("x, y, z point {} by the 10-05 labels", describe(&axes))));
+        }
+        let upright = self.top().z > 0.0;
+        if upright && right_front_up {
+            self.check_labels(&Matrix3::identity())?;
+            Ok((Matrix3::identity(), "axes as the format defines them".to_owned()))
+        } else if upright && self.looks_right_front_up(scale) {
+            self.check_labels(&Matrix3::identity())?;
+            let note = "x, y, z taken to point right, front, up from the cap's shape alone";
+            Ok((Matrix3::identity(), note.to_owned()))
+        } else {
+            Err(Error::input(
+                "the electrodes' axes are ambiguous: there are no fiducials and no 10-05 labels",
+                ADD_FIDUCIALS,
+            ))
+        }
+    }
+
+    /// Orthogonal Procrustes, `U Vᵀ` of `Σ template · hereᵀ`, if the labels span all three axes.
+    /// It may mirror: the labels say which side is the left.
+    fn rotation_by_labels(&self) -> Option<Matrix3<f64>> {
+        let spread: Matrix3<f64> = self.known.iter().map(|(_, t)| t * t.transpose()).sum();
+        if self.known.len() < 4 || spread.symmetric_eigenvalues().min() < 0.2 {
+            return None;
+        }
+        let overlap: Matrix3<f64> = self.known.iter().map(|(here, t)| t * here.transpose()).sum();
+        let svd = overlap.try_svd(true, true, f64::EPSILON, 100)?;
+        Some(svd.u? * svd.v_t?)
+    }
+
+    fn check_labels(&self, rotation: &Matrix3<f64>) -> Result<()> {
+        let angles = self.known.iter().map(|(here, t)| (rotation * here).angle(t).to_degrees());
+        match median(angles) {
+            Some(angle) if angle > LABEL_TOLERANCE_DEG => Err(Error::input(
+                format!("the electrodes lie a median of {angle:.0}° from where their labels say"),
+                "check that labels, positions and fiducials belong together, or give a head.montage",
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// A cap covers the top of the head, so its mean direction is upwards.
+    fn top(&self) -> Vec3 {
+        self.directions.iter().sum()
+    }
+
+    /// A cap is more alike from left to right than from front to back.
+    fn looks_right_front_up(&self, scale: f64) -> bool {
+        let (across_x, across_y) = (self.asymmetry(0), self.asymmetry(1));
+        let centre = self.sphere.centre * scale;
+        let forward_of_ears = is_head_centre(&centre) && centre.y > centre.x.abs();
+        // The margin keeps rounding from deciding for a cap that is symmetric both ways.
+        let clearly_less = |one: f64, other: f64| one + 0.01 < 0.6 * other;
+        let z_is_up = self.top().normalize().z > 0.7;
+        z_is_up
+            && (clearly_less(across_x, across_y)
+                || forward_of_ears && !clearly_less(across_y, across_x))
+    }
+
+    /// The mean distance from an electrode's mirror image to the nearest electrode.
+    fn asymmetry(&self, axis: usize) -> f64 {
+        let gap = |direction: &Vec3| {
+            let mut image = *direction;
+            image[axis] = -image[axis];
+            self.directions.iter().map(|other| (other - image).norm()).fold(f64::MAX, f64::min)
+        };
+        self.directions.iter().map(gap).sum::<f64>() / self.directions.len() as f64
+    }
+}
+
+/// Metres per unit of the file. The size decides, since heads differ by less than units do.
+fn scale(cloud: &Cloud, declared: Option<f64>, settings: &ModelSettings) -> Result<(f64, String)> {
+    let radius = cloud.sphere.radius;
+    let units = [(1.0, "m"), (1e-2, "cm"), (1e-3, "mm")];
+    if let Some((unit, name)) = units.iter().find(|(u, _)| HEAD_RADII.contains(&(radius * u))) {
+        let contradicted = declared.is_some_and(|declared| declared != *unit);
+        let remark = if contradicted { ", although they declare another unit" } else { "" };
+        return Ok((*unit, format!("in {name} by their size{remark}")));
+    }
+    if cloud.is_ideal_sphere || (radius - 1.0).abs() < 0.1 {
+        let head = settings.radius.unwrap_or(Sphere::TYPICAL.radius);
+        return Ok((head / radius, format!("directions only, scaled to {:.0} mm", head * 1e3)));
+    }
+    Err(Error::input(
+        format!("the electrodes outline a radius of {radius:.4}, which is no head in m, cm or mm"),
+        "give a head.montage in one of those units",
+    ))
+}
+
+/// The exchange of axes that `rotation` amounts to, if there is one: a mere tilt against the
+/// template is the subject's own.
+fn nearest_axes(rotation: &Matrix3<f64>) -> Option<Matrix3<f64>> {
+    let axes = rotation.map(|cosine| if cosine.abs() > 0.8 { cosine.signum() } else { 0.0 });
+    let tilt = Rotation3::from_matrix_unchecked(rotation * axes.transpose()).angle();
+    (axes.determinant() != 0.0 && tilt.to_degrees() < LABEL_TOLERANCE_DEG).then_some(axes)
+}
+
+fn describe(axes: &Matrix3<f64>) -> String {
+    const WAYS: [[&str; 2]; 3] = [["left", "right"], ["back", "front"], ["down", "up"]];
+    let ways = axes.column_iter().map(|way| WAYS[way.iamax()][usize::from(way.sum() > 0.0)]);
+    ways.collect::<Vec<_>>().join(", ")
+}
+
+fn is_head_centre(centre: &Vec3) -> bool {
+    centre.x.abs() < 0.02 && centre.y.abs() < 0.035 && (0.02..0.075).contains(&centre.z)
+}
+
+/// The shift to an origin between the ears, for a sphere at `centre`, and the reason for it.
+fn origin(centre: Vec3, radius: f64, settings: &ModelSettings) -> (Vec3, String) {
+    if is_head_centre(&centre) {
+        return (Vec3::zeros(), "origin kept, since it lies between the ears".to_owned());
+    }
+    let typical = Sphere::TYPICAL.centre * (radius / Sphere::TYPICAL.radius);
+    let target = settings.origin.unwrap_or(typical);
+    (target - centre, format!("no fiducials, so their centre is put at {}", in_mm(&target)))
+}

@@ -1,0 +1,149 @@
+//! Where the electrodes are: from a montage, else from the header, else from their labels.
+//! One source serves all of them, since each source has a frame of its own.
+
+use super::sphere::{HEAD_RADII, Sphere};
+use super::{ModelSettings, align, label_key, ten_five};
+use crate::formats::montage::Montage;
+use crate::model::{Channel, ChannelKind, Header, Placement, Vec3};
+use crate::{Error, Result};
+
+/// Fewer positions outline no sphere.
+pub const FEWEST: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Montage,
+    Header,
+    Labels,
+}
+
+/// The electrodes of a header.
+pub struct Cap {
+    pub source: Source,
+    /// Per column of the header. For [`Source::Labels`], a direction from the head's centre.
+    places: Vec<Option<Vec3>>,
+    /// All measured positions, used or not, so that bad channels do not move the sphere.
+    pub outline: Vec<Vec3>,
+}
+
+impl Cap {
+    pub fn new(header: &Header, settings: &ModelSettings, notes: &mut Vec<String>) -> Result<Self> {
+        let labels = labels(header);
+        if let Some(montage) = &settings.montage {
+            let (montage, found) = align::to_head(montage, settings)?;
+            notes.push(format!("electrode positions from the montage: {}", found.join("; ")));
+            let places = look_up(&montage, &labels)?;
+            let outline = montage.points.into_iter().map(|(_, point)| point).collect();
+            return Ok(Self { source: Source::Montage, places, outline });
+        }
+        let mut places: Vec<Option<Vec3>> = header.channels.iter().map(stated).collect();
+        if distinct(&places) < FEWEST {
+            let places = ten_five::directions(&labels);
+            notes.push("electrode positions from their 10-05 labels, on a template".to_owned());
+            return Ok(Self { source: Source::Labels, places, outline: Vec::new() });
+        }
+        if in_head_frame(header, &places) {
+            notes.push("electrode positions from the header".to_owned());
+        } else {
+            let found = align_in_place(&mut places, &labels, settings)?;
+            notes.push(format!("electrode positions from the header: {}", found.join("; ")));
+        }
+        let outline = places.iter().flatten().copied().collect();
+        Ok(Self { source: Source::Header, places, outline })
+    }
+
+    pub fn position(&self, column: usize, scalp: &Sphere) -> Option<Vec3> {
+        let place = self.places[column]?;
+        Some(if self.source == Source::Labels {
+            scalp.centre + place * scalp.radius
+        } else {
+            place
+        })
+    }
+}
+
+pub fn may_be_electrode(channel: &Channel) -> bool {
+    matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Unknown)
+        && !matches!(channel.placement, Some(Placement::Coil(_)))
+}
+
+/// Files write zeros or NaN where they have no position.
+pub fn is_position(point: &Vec3) -> bool {
+    point.norm().is_normal()
+}
+
+fn stated(channel: &Channel) -> Option<Vec3> {
+    match channel.placement {
+        Some(Placement::Electrode(point) | Placement::UncheckedElectrode(point)) => {
+            (may_be_electrode(channel) && is_position(&point)).then_some(point)
+        }
+        _ => None,
+    }
+}
+
+/// Some drivers give every channel the same dummy position.
+fn distinct(places: &[Option<Vec3>]) -> usize {
+    (0..places.len()).filter(|&i| places[i].is_some() && !places[..i].contains(&places[i])).count()
+}
+
+/// A FIF header promises head coordinates in metres, but converters do break that promise.
+fn in_head_frame(header: &Header, places: &[Option<Vec3>]) -> bool {
+    let unchecked = |c: &Channel| matches!(c.placement, Some(Placement::UncheckedElectrode(_)));
+    let points: Vec<Vec3> = places.iter().flatten().copied().collect();
+    let reach = Sphere::around(Vec3::zeros(), &points).map_or(0.0, |sphere| sphere.radius);
+    !header.channels.iter().any(unchecked)
+        && (*HEAD_RADII.start()..2.0 * HEAD_RADII.end()).contains(&reach)
+}
+
+fn align_in_place(
+    places: &mut [Option<Vec3>],
+    labels: &[&str],
+    settings: &ModelSettings,
+) -> Result<Vec<String>> {
+    let stated = labels.iter().zip(places.iter());
+    let points = stated.filter_map(|(label, place)| Some(((*label).to_owned(), (*place)?)));
+    let montage = Montage { points: points.collect(), unit: None, right_front_up: true };
+    let (aligned, found) = align::to_head(&montage, settings)?;
+    // The points come back in their order, less the fiducials.
+    let mut aligned = aligned.points.into_iter().peekable();
+    for (place, label) in places.iter_mut().zip(labels).filter(|(place, _)| place.is_some()) {
+        *place = aligned.next_if(|(name, _)| name == label).map(|(_, point)| point);
+    }
+    Ok(found)
+}
+
+/// The label of each column that may be an electrode, else nothing. `Fp1-Cz` is `Fp1` when every
+/// such pair ends in `-Cz`: that is a common reference. Other pairs are bipolar and match nothing.
+fn labels(header: &Header) -> Vec<&str> {
+    let labels: Vec<&str> = (header.channels.iter())
+        .map(|channel| if may_be_electrode(channel) { channel.name.as_str() } else { "" })
+        .collect();
+    let (firsts, seconds): (Vec<&str>, Vec<&str>) =
+        labels.iter().map(|label| label.rsplit_once('-').unwrap_or(("", ""))).unzip();
+    let is_pair: Vec<bool> = ten_five::directions(&firsts).iter().map(Option::is_some).collect();
+    let pairs = (0..labels.len()).filter(|&column| is_pair[column]);
+    let references: Vec<String> = pairs.map(|column| label_key(seconds[column])).collect();
+    let common = references.len() >= FEWEST && references.iter().all(|r| *r == references[0]);
+    (0..labels.len()).map(|c| if common && is_pair[c] { firsts[c] } else { labels[c] }).collect()
+}
+
+fn look_up(montage: &Montage, labels: &[&str]) -> Result<Vec<Option<Vec3>>> {
+    let keys: Vec<String> = montage.points.iter().map(|(label, _)| label_key(label)).collect();
+    let place = |label: &&str| {
+        let key = label_key(label);
+        let rows = montage.points.iter().zip(&keys).filter(|(_, k)| !key.is_empty() && **k == key);
+        let mut rows: Vec<&(String, Vec3)> = rows.map(|(row, _)| row).collect();
+        // A montage may list both T5 and P7.
+        if rows.iter().any(|(name, _)| name.eq_ignore_ascii_case(label)) {
+            rows.retain(|(name, _)| name.eq_ignore_ascii_case(label));
+        }
+        if rows.iter().any(|(_, point)| (point - rows[0].1).norm() > 1e-3) {
+            return Err(Error::input(
+                format!("the montage has two different positions for {label}"),
+                "remove one of those rows from head.montage",
+            ));
+        }
+        Ok(rows.first().map(|(_, point)| *point))
+    };
+    labels.iter().map(place).collect()
+}

@@ -1,0 +1,201 @@
+//! Sensors and conductor together: the field of a dipole anywhere in the brain.
+
+use super::electrodes::{self, Cap, Source};
+use super::meg::{self, Coils, Pickup};
+use super::sphere::Sphere;
+use super::{ModelSettings, coils, eeg, label_key, scalp};
+use crate::model::{ChannelKind, Header, Vec3};
+use crate::{Error, Result};
+use nalgebra::DVector;
+use std::collections::HashMap;
+
+/// An electrode further from the sphere than this share of its radius is not on the scalp.
+const OFF_SCALP: f64 = 0.4;
+/// Real heads are not round, but no coil lies deeper in the sphere than this share of its radius.
+const DEEPEST_COIL: f64 = 0.75;
+
+/// A channel that the model covers.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Site {
+    pub column: usize,
+    pub kind: ChannelKind,
+    pub position: Vec3,
+    /// Its place among the coils followed by the electrodes.
+    slot: usize,
+}
+
+/// A head model without a grid.
+#[derive(Clone, Debug)]
+pub struct Field {
+    pub(super) scalp: Sphere,
+    /// In the order in which they were asked for.
+    pub(super) sites: Vec<Site>,
+    pub(super) notes: Vec<String>,
+    coils: Coils,
+    electrodes: eeg::Electrodes,
+}
+
+impl Field {
+    /// The model of the `wanted` columns of `header`. Those without a position are left out.
+    pub fn new(header: &Header, wanted: &[usize], settings: &ModelSettings) -> Result<Self> {
+        let mut notes = Vec::new();
+        let (coil_columns, pickups) = pickups(header, wanted)?;
+        let is_electrode = |column: &usize| electrodes::may_be_electrode(&header.channels[*column]);
+        let cap = wanted.iter().any(is_electrode).then(|| Cap::new(header, settings, &mut notes));
+        let cap = cap.transpose()?;
+        let (scalp, reason) = scalp::choose(header, cap.as_ref(), settings)?;
+        notes.push(format!("sphere: {scalp} ({reason})"));
+
+        let placed = wanted.iter().filter_map(|&c| Some((c, cap.as_ref()?.position(c, &scalp)?)));
+        let (electrode_columns, positions) = on_scalp(header, placed, &scalp, &mut notes)?;
+        let meg_sites = coil_columns.iter().zip(pickups.iter().map(|pickup| pickup.position));
+        let slots = meg_sites.chain(electrode_columns.iter().zip(positions.iter().copied()));
+        let mut by_column: HashMap<usize, Site> = (slots.enumerate())
+            .map(|(slot, (&column, position))| {
+                (column, Site { column, kind: kind(header, column), position, slot })
+            })
+            .collect();
+        let missing = listed(header, wanted.iter().copied().filter(|c| !by_column.contains_key(c)));
+        let sites: Vec<Site> = wanted.iter().filter_map(|c| by_column.remove(c)).collect();
+        if sites.len() < electrodes::FEWEST.min(wanted.len().max(1)) {
+            return Err(no_positions(sites.len(), cap.map(|cap| cap.source), &missing));
+        }
+        if sites.len() < wanted.len() {
+            notes.push(format!("left out for want of a position: {missing}"));
+        }
+        check_unique(header, &sites)?;
+
+        let coils = coils_around(header, &coil_columns, &pickups, &scalp, settings, &mut notes)?;
+        Ok(Self { scalp, sites, notes, coils, electrodes: eeg::Electrodes::new(scalp, &positions) })
+    }
+
+    /// What each channel reads, in SI units, for a dipole of `moment` A·m at `position`.
+    /// Potentials are against infinity.
+    pub fn topography(&self, position: &Vec3, moment: &Vec3) -> DVector<f64> {
+        DVector::from_iterator(self.sites.len(), self.gains(position).map(|gain| gain.dot(moment)))
+    }
+
+    /// What each channel reads for unit dipoles along x, y and z.
+    pub(super) fn gains(&self, position: &Vec3) -> impl Iterator<Item = Vec3> {
+        let mut gains = Vec::with_capacity(self.sites.len());
+        self.coils.gains(position, &mut gains);
+        self.electrodes.gains(position, &mut gains);
+        self.sites.iter().map(move |site| gains[site.slot])
+    }
+}
+
+fn pickups(header: &Header, wanted: &[usize]) -> Result<(Vec<usize>, Vec<Pickup>)> {
+    let pickup = |&column: &usize| {
+        let channel = &header.channels[column];
+        Some(Pickup::new(header, &channel.name, meg::coil(channel)?).map(|pickup| (column, pickup)))
+    };
+    wanted.iter().filter_map(pickup).collect()
+}
+
+fn kind(header: &Header, column: usize) -> ChannelKind {
+    match meg::coil(&header.channels[column]) {
+        Some(coil) if coils::is_planar(coil.coil_type) => ChannelKind::Grad,
+        Some(_) => ChannelKind::Mag,
+        None => ChannelKind::Eeg,
+    }
+}
+
+/// Keeps the electrodes that lie near the sphere. If many do not, it is the sphere that is wrong.
+fn on_scalp(
+    header: &Header,
+    placed: impl Iterator<Item = (usize, Vec3)>,
+    scalp: &Sphere,
+    notes: &mut Vec<String>,
+) -> Result<(Vec<usize>, Vec<Vec3>)> {
+    let (near, far): (Vec<_>, Vec<_>) = placed.partition(|(_, p)| scalp.misfit(p) < OFF_SCALP);
+    let names = listed(header, far.iter().map(|(column, _)| *column));
+    if far.len() * 4 > near.len() {
+        return Err(Error::input(
+            format!("{} electrodes lie far from the sphere ({scalp}): {names}", far.len()),
+            "correct head.sphere or the positions, or remove head.sphere to have it fitted",
+        ));
+    }
+    if !far.is_empty() {
+        notes.push(format!("these positions lie far from the scalp and are not used: {names}"));
+    }
+    Ok(near.into_iter().unzip())
+}
+
+fn coils_around(
+    header: &Header,
+    columns: &[usize],
+    pickups: &[Pickup],
+    scalp: &Sphere,
+    settings: &ModelSettings,
+    notes: &mut Vec<String>,
+) -> Result<Coils> {
+    if pickups.is_empty() {
+        if settings.overlapping {
+            notes.push("overlapping spheres are for MEG; EEG uses the layered sphere".to_owned());
+        }
+        return Ok(Coils::new(pickups, scalp.centre, None));
+    }
+    let distances = pickups.iter().map(|pickup| (pickup.position - scalp.centre).norm());
+    let nearest = distances.fold(f64::INFINITY, f64::min);
+    if !(DEEPEST_COIL..3.0).contains(&(nearest / scalp.radius)) {
+        return Err(Error::input(
+            format!(
+                "the head ({scalp}) does not fit the MEG sensors: the nearest is {:.0} mm from \
+                 its centre",
+                nearest * 1e3
+            ),
+            "check head.sphere, or name a recording with this head position under input.info",
+        ));
+    }
+    let surface = settings.overlapping.then(|| scalp::surface(header, settings)).transpose()?;
+    if let Some((points, name)) = &surface {
+        notes.push(format!("overlapping spheres fitted to {} points of {name}", points.len()));
+    }
+    let mut coils = Coils::new(pickups, scalp.centre, surface.as_ref().map(|(p, _)| p.as_slice()));
+    coils.compensate(header, columns, scalp.centre)?;
+    if let Some(compensation) = &header.compensation {
+        notes.push(format!("gradient compensation of grade {} is modelled", compensation.grade));
+    }
+    Ok(coils)
+}
+
+fn check_unique(header: &Header, sites: &[Site]) -> Result<()> {
+    let mut seen = HashMap::new();
+    let names = sites.iter().map(|site| header.channels[site.column].name.as_str());
+    for name in names.filter(|name| !name.is_empty()) {
+        if let Some(first) = seen.insert(label_key(name), name) {
+            return Err(Error::input(
+                format!("two channels name the same sensor: {first} and {name}"),
+                "give every channel its own label with input.labels or input.rename",
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn no_positions(found: usize, source: Option<Source>, missing: &str) -> Error {
+    let remedy = match source {
+        Some(Source::Montage) => "the montage lacks these labels; map them with input.rename",
+        Some(_) => {
+            "give a head.montage, or 10-05 labels with input.labels or input.rename; bipolar \
+             channels such as Fp1-F7 cannot be used"
+        }
+        None => "name a FIF recording with these sensors under input.info, or give head.forward",
+    };
+    let count = if found == 0 { "no".to_owned() } else { format!("only {found}") };
+    Error::input(format!("{count} channels have positions; there are none for {missing}"), remedy)
+}
+
+/// The labels of some columns, cut short after a screenful.
+fn listed(header: &Header, columns: impl Iterator<Item = usize>) -> String {
+    const SHOWN: usize = 24;
+    let name = |column: usize| match header.channels[column].name.as_str() {
+        "" => format!("channel {}", column + 1),
+        name => name.to_owned(),
+    };
+    let names: Vec<String> = columns.map(name).collect();
+    match names.len().saturating_sub(SHOWN) {
+        0 => names.join(", "),
+        more => format!("{} and {more} more", names[..SHOWN].join(", ")),
+    }
+}

@@ -1,0 +1,118 @@
+//! Cubic grids of source points.
+
+use super::field::Field;
+use super::{ModelSettings, eeg};
+use crate::model::{ChannelKind, Vec3};
+use crate::{Error, Result, limits};
+use rayon::prelude::*;
+use std::f64::consts::PI;
+
+const DEFAULT_SPACING: f64 = 0.005;
+/// By default, points keep this far inside the brain's surface.
+const BRAIN_MARGIN: f64 = 0.005;
+/// The same for a measured inner skull, which leaves less doubt about where the brain ends.
+const SKULL_MARGIN: f64 = 0.002;
+/// Scalp and skull lie between any source and any coil.
+const COIL_MARGIN: f64 = 0.015;
+/// The least distance to a coil that a configured radius must leave.
+const LEAST_COIL_MARGIN: f64 = 0.005;
+
+/// The multiples of the spacing that lie in the brain, and a line that describes them.
+pub fn points(field: &Field, settings: &ModelSettings) -> Result<(Vec<Vec3>, String)> {
+    let spacing = settings.spacing.unwrap_or(DEFAULT_SPACING);
+    let (centre, radius) = (field.scalp.centre, radius(field, settings)?);
+    check_size(spacing, radius, field.sites.len())?;
+    let mut points = ball(centre, radius, spacing);
+    let mut extent = format!("within {:.1} mm of the centre", radius * 1e3);
+    if let Some(skull) = &settings.inner_skull {
+        points = inside(points, skull);
+        extent += " and inside the inner skull";
+    }
+    if points.is_empty() {
+        return Err(Error::input(
+            format!("no grid point lies {extent}"),
+            "check head.grid, and that the inner skull's transform is this subject's",
+        ));
+    }
+    let note = format!("grid: {} points, {:.1} mm apart, {extent}", points.len(), spacing * 1e3);
+    Ok((points, note))
+}
+
+fn radius(field: &Field, settings: &ModelSettings) -> Result<f64> {
+    let brain = eeg::BRAIN * field.scalp.radius;
+    let coils = field.sites.iter().filter(|site| site.kind != ChannelKind::Eeg);
+    let distances = coils.map(|site| (site.position - field.scalp.centre).norm());
+    let nearest_coil = distances.fold(f64::INFINITY, f64::min);
+    let has_eeg = field.sites.iter().any(|site| site.kind == ChannelKind::Eeg);
+    let Some(radius) = settings.grid_radius else {
+        // MEG knows no layers, so an inner skull alone may say where the brain ends.
+        let by_skull = settings.inner_skull.is_some() && !has_eeg;
+        let extent = if by_skull { 1.25 * brain } else { brain - BRAIN_MARGIN };
+        return Ok(extent.min(nearest_coil - COIL_MARGIN));
+    };
+    let (most, obstacle) = match nearest_coil - LEAST_COIL_MARGIN {
+        free if has_eeg && brain < free => (brain, "leaves the brain layer of the EEG sphere"),
+        free => (free, "reaches the MEG sensors"),
+    };
+    if radius > most {
+        return Err(Error::input(
+            format!("a grid of radius {:.1} mm {obstacle}", radius * 1e3),
+            format!("set head.grid.radius_mm to {} or less", (most * 1e3).floor()),
+        ));
+    }
+    Ok(radius)
+}
+
+fn check_size(spacing: f64, radius: f64, channels: usize) -> Result<()> {
+    let described = format!(
+        "a grid of spacing {} mm and radius {:.1} mm",
+        (spacing * 1e3) as f32,
+        radius * 1e3
+    );
+    if !(spacing > 0.0 && spacing <= radius) {
+        return Err(Error::input(
+            format!("{described} is no grid"),
+            "set head.grid.spacing_mm above 0 and below head.grid.radius_mm",
+        ));
+    }
+    let count = 4.0 / 3.0 * PI * (radius / spacing).powi(3);
+    let most = limits::GRID_POINTS.min(limits::LEAD_FIELD_VALUES / (3 * channels));
+    if count > most as f64 {
+        return Err(Error::input(
+            format!("{described} has about {count:.0} points, above the limit of {most}"),
+            "raise head.grid.spacing_mm",
+        ));
+    }
+    Ok(())
+}
+
+fn ball(centre: Vec3, radius: f64, spacing: f64) -> Vec<Vec3> {
+    let steps = |axis: usize| {
+        let step = |coordinate: f64| (coordinate / spacing).round() as i32;
+        (step(centre[axis] - radius)..=step(centre[axis] + radius)).map(|i| f64::from(i) * spacing)
+    };
+    let mut points = Vec::new();
+    for z in steps(2) {
+        for y in steps(1) {
+            let row = steps(0).map(|x| Vec3::new(x, y, z));
+            // The slack keeps rounding from dropping some of the points on the surface.
+            points.extend(row.filter(|point| (point - centre).norm() <= radius + 1e-9));
+        }
+    }
+    points
+}
+
+/// An inner skull is star-shaped, so a point is inside if it is nearer to the middle than the
+/// vertex that lies most nearly in its direction.
+fn inside(points: Vec<Vec3>, skull: &[Vec3]) -> Vec<Vec3> {
+    let middle = skull.iter().sum::<Vec3>() / skull.len() as f64;
+    let spokes: Vec<(Vec3, f64)> =
+        skull.iter().map(|v| ((v - middle).normalize(), (v - middle).norm())).collect();
+    let is_inside = |point: &Vec3| {
+        let offset = point - middle;
+        let alignments = spokes.iter().map(|(direction, length)| (direction.dot(&offset), length));
+        let nearest = alignments.max_by(|one, other| one.0.total_cmp(&other.0));
+        nearest.is_some_and(|(_, length)| offset.norm() <= length - SKULL_MARGIN)
+    };
+    points.into_par_iter().filter(is_inside).collect()
+}

@@ -1,0 +1,95 @@
+//! Choosing the sphere that stands for the head.
+
+use super::electrodes::{Cap, Source, is_position};
+use super::sphere::{HEAD_RADII, Sphere, in_mm};
+use super::{ModelSettings, eeg};
+use crate::model::{Header, Landmark, Vec3};
+use crate::{Error, Result};
+
+/// Fewer digitised points may well be a patch, whose sphere is not the head's.
+const FEWEST_FOR_SPHERE: usize = 15;
+const FEWEST_FOR_OVERLAPPING: usize = 30;
+
+/// The sphere, and where it comes from. What the settings leave open is fitted to the first of:
+/// a montage, the inner skull, the head shape, the electrodes. Without any, the head is typical.
+pub fn choose(
+    header: &Header,
+    cap: Option<&Cap>,
+    settings: &ModelSettings,
+) -> Result<(Sphere, String)> {
+    check(settings)?;
+    let outline = |source| cap.filter(|cap| cap.source == source).map(|cap| cap.outline.clone());
+    let digitised =
+        |kinds| Some(head_shape(header, kinds)).filter(|p| p.len() >= FEWEST_FOR_SPHERE);
+    let candidates = [
+        ("the montage", outline(Source::Montage), 1.0),
+        ("the inner skull", settings.inner_skull.clone(), eeg::BRAIN),
+        ("the head shape", digitised(&[Landmark::Scalp]), 1.0),
+        ("the electrodes", outline(Source::Header), 1.0),
+        ("the digitised points", digitised(&[Landmark::Scalp, Landmark::Electrode]), 1.0),
+    ];
+    let fitted = candidates.into_iter().find_map(|(name, points, share)| {
+        let sphere = match settings.origin {
+            Some(origin) => Sphere::around(origin, &points?),
+            None => Sphere::fit(&points?),
+        }?;
+        let scalp = Sphere { radius: sphere.radius / share, ..sphere };
+        HEAD_RADII.contains(&scalp.radius).then(|| (scalp, format!("fitted to {name}")))
+    });
+    let (found, reason) = fitted.unwrap_or((Sphere::TYPICAL, "of a typical head".to_owned()));
+    let sphere = Sphere {
+        centre: settings.origin.unwrap_or(found.centre),
+        radius: settings.radius.unwrap_or(found.radius),
+    };
+    let reason = match (settings.origin, settings.radius) {
+        (Some(_), Some(_)) => "as configured".to_owned(),
+        (Some(_), None) => format!("centre as configured, radius {reason}"),
+        (None, Some(_)) => format!("radius as configured, centre {reason}"),
+        (None, None) => reason,
+    };
+    Ok((sphere, reason))
+}
+
+fn check(settings: &ModelSettings) -> Result<()> {
+    if let Some(radius) = settings.radius.filter(|radius| !HEAD_RADII.contains(radius)) {
+        let (least, most) = (HEAD_RADII.start() * 1e3, HEAD_RADII.end() * 1e3);
+        return Err(Error::input(
+            format!("a sphere of radius {} mm is no head", radius * 1e3),
+            format!("set head.sphere.radius_mm to the scalp's radius, {least} to {most} mm"),
+        ));
+    }
+    let in_head = |origin: &Vec3| origin.norm() <= *HEAD_RADII.end();
+    if let Some(origin) = settings.origin.filter(|origin| !in_head(origin)) {
+        return Err(Error::input(
+            format!("the sphere's centre {} lies outside the head", in_mm(&origin)),
+            "give head.sphere.origin_mm in head coordinates, such as [0, 0, 40]",
+        ));
+    }
+    Ok(())
+}
+
+/// The points that overlapping spheres are fitted to, and their name.
+pub fn surface(header: &Header, settings: &ModelSettings) -> Result<(Vec<Vec3>, &'static str)> {
+    if let Some(inner_skull) = &settings.inner_skull {
+        return Ok((inner_skull.clone(), "the inner skull"));
+    }
+    let points = head_shape(header, &[Landmark::Scalp, Landmark::Electrode]);
+    if points.len() < FEWEST_FOR_OVERLAPPING {
+        return Err(Error::input(
+            format!(
+                "overlapping spheres need {FEWEST_FOR_OVERLAPPING} points on the head, \
+                 and the header has {}",
+                points.len()
+            ),
+            "give an inner-skull surface, or a recording with a head shape under input.info",
+        ));
+    }
+    Ok((points, "the head shape"))
+}
+
+/// Digitised points of these kinds, less those on the face, which is no part of the sphere.
+fn head_shape(header: &Header, kinds: &[Landmark]) -> Vec<Vec3> {
+    let points = header.head_points.iter().filter(|point| kinds.contains(&point.landmark));
+    let on_face = |point: &Vec3| point.z < 0.0 && point.y > 0.0;
+    points.map(|point| point.position).filter(|p| is_position(p) && !on_face(p)).collect()
+}

@@ -1,0 +1,81 @@
+//! Spheres fitted to points.
+
+use crate::model::Vec3;
+use nalgebra::Matrix3;
+use std::fmt;
+use std::ops::RangeInclusive;
+
+/// From a premature baby's head to well above an adult's.
+pub const HEAD_RADII: RangeInclusive<f64> = 0.04..=0.13;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sphere {
+    pub centre: Vec3,
+    pub radius: f64,
+}
+
+impl Sphere {
+    /// An adult's scalp.
+    pub const TYPICAL: Self = Self { centre: Vec3::new(0.0, 0.0, 0.04), radius: 0.095 };
+
+    /// The sphere through `points`, stray ones aside. `None` if they lie in a plane.
+    pub fn fit(points: &[Vec3]) -> Option<Self> {
+        Self::fit_weighted(&without_strays(points), |_| 1.0)
+    }
+
+    /// Minimises `Σ w (‖p − c‖² − r²)²`, which is linear in `c` and `r² − ‖c‖²`.
+    pub fn fit_weighted(points: &[Vec3], weight: impl Fn(&Vec3) -> f64) -> Option<Self> {
+        let total: f64 = points.iter().map(&weight).sum();
+        let mean = points.iter().map(|point| point * weight(point)).sum::<Vec3>() / total;
+        let (mut scatter, mut skew) = (Matrix3::zeros(), Vec3::zeros());
+        for point in points {
+            let (offset, share) = (point - mean, weight(point) / total);
+            scatter += offset * offset.transpose() * share;
+            skew += offset * (offset.norm_squared() * share / 2.0);
+        }
+        let spans_space = (scatter / scatter.trace()).determinant() > 1e-5;
+        let centre = scatter.cholesky().filter(|_| spans_space)?.solve(&skew);
+        let radius = (scatter.trace() + centre.norm_squared()).sqrt();
+        radius.is_finite().then_some(Self { centre: mean + centre, radius })
+    }
+
+    /// The sphere around `centre` that leaves half of `points` inside.
+    pub fn around(centre: Vec3, points: &[Vec3]) -> Option<Self> {
+        let radius = median(points.iter().map(|point| (point - centre).norm()))?;
+        Some(Self { centre, radius })
+    }
+
+    /// How far `point` lies from the surface, as a fraction of the radius.
+    pub fn misfit(&self, point: &Vec3) -> f64 {
+        ((point - self.centre).norm() / self.radius - 1.0).abs()
+    }
+
+    pub fn direction(&self, point: &Vec3) -> Vec3 {
+        (point - self.centre).normalize()
+    }
+}
+
+impl fmt::Display for Sphere {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "centre {}, radius {:.1} mm", in_mm(&self.centre), self.radius * 1e3)
+    }
+}
+
+pub fn in_mm(point: &Vec3) -> String {
+    // Adding zero turns −0 into 0.
+    let mm = point.map(|metres| (metres * 1e4).round() / 10.0 + 0.0);
+    format!("({}, {}, {}) mm", mm.x, mm.y, mm.z)
+}
+
+pub fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied()
+}
+
+/// One slip of the digitiser's pen would pull a least-squares sphere through itself.
+fn without_strays(points: &[Vec3]) -> Vec<Vec3> {
+    let middle = Vec3::from_fn(|axis, _| median(points.iter().map(|p| p[axis])).unwrap_or(0.0));
+    let reach = Sphere::around(middle, points).map_or(0.0, |bulk| 2.5 * bulk.radius);
+    points.iter().filter(|point| (*point - middle).norm() <= reach).copied().collect()
+}
