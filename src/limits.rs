@@ -16,3 +16,23 @@ pub const TEXT_BYTES: usize = 32 << 20;
 pub const YAML_BYTES: usize = 1 << 20;
 pub const YAML_NODES: usize = 50_000;
 pub const YAML_DEPTH: usize = 16;
+/// One sample in a day.
+pub const LOWEST_RATE_HZ: f64 = 1e-5;
+/// Levels of FIF blocks or XML elements.
+pub const NESTING: usize = 32;
+pub const XML_NODES: usize = 4_000_000;
+/// A channel's name, or an XML tag with its attributes.
+pub const LABEL_BYTES: usize = 4096;
+/// The tags of one FIF file.
+pub const FIF_TAGS: usize = 2_000_000;
+pub const SOURCE_SPACES: usize = 1024;
+pub const SPLIT_FILES: usize = 10_000;
+/// What is read in one piece: the headers of a file, an average or an EDF record.
+pub const PART_BYTES: usize = 256 << 20;
+pub const MARKERS: usize = 2_000_000;
+pub const XDF_STREAMS: usize = 1024;
+pub const CLOCK_OFFSETS: usize = 1_000_000;
+pub const CLOCK_RESETS: usize = 1000;
+/// A gzipped file may unpack to these bytes plus `GZIP_RATIO` times its own size.
+pub const GZIP_FREE_BYTES: u64 = 128 << 20;
+pub const GZIP_RATIO: u64 = 200;

@@ -1,22 +1,23 @@
 //! Bytes to and from plain data.
 
-pub mod montage;
+mod brainvision;
 pub mod dip;
+mod edf;
+mod encoding;
 pub mod fif;
+mod input;
 pub mod label;
 mod marker;
+pub mod montage;
 mod recording;
+mod sensor;
 pub mod stream_header;
 pub mod table;
 pub mod text;
 pub mod units;
+mod xdf;
+mod xml;
 
+pub use input::unwritable;
 pub use marker::marker_code;
 pub use recording::{Recording, Selection};
-
-use crate::error::Error;
-
-fn unwritable(path: &std::path::Path, error: &std::io::Error) -> Error {
-    let remedy = "check that its folder exists, may be written to and has room";
-    Error::input(format!("cannot be written: {error}"), remedy).in_file(path)
-}

@@ -1,5 +1,6 @@
 //! Text files as people save them: any byte-order mark, UTF-16, Latin-1 and any line ending.
 
+use super::input::unreadable;
 use crate::error::{Error, Result};
 use crate::limits;
 use std::fs::File;
@@ -8,14 +9,15 @@ use std::path::Path;
 
 /// The text of a file, with `\n` for every line ending.
 pub fn read(path: &Path) -> Result<String> {
+    load(path).map_err(|error| error.in_file(path))
+}
+
+/// The same, with an error that does not name the file.
+pub(super) fn load(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(limits::TEXT_BYTES as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|error| {
-            Error::input(format!("cannot be read: {error}"), "check the path and its permissions")
-        })
-        .and_then(|_| decode(&bytes))
-        .map_err(|error| error.in_file(path))
+    let file = File::open(path).map_err(unreadable)?;
+    file.take(limits::TEXT_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    decode(&bytes)
 }
 
 /// The same for bytes in memory.

@@ -15,7 +15,7 @@ const LENGTHS: [&str; 3] = ["m", "meter", "metre"];
 
 /// A unit as a multiple of V, T or T/m: `uV`, `microvolts` and `-6` all give 1e-6, `fT/cm` 1e-13.
 pub fn parse(unit: &str) -> Option<f64> {
-    let unit = unit.to_lowercase().replace(" per ", "/").replace([' ', '\t', '\n', '_'], "");
+    let unit = plain(unit);
     if let Ok(number) = unit.parse::<f64>() {
         return power_of_ten(number);
     }
@@ -24,6 +24,20 @@ pub fn parse(unit: &str) -> Option<f64> {
         Some((signal, length)) => Some(prefixed(signal, &SIGNALS)? / prefixed(length, &LENGTHS)?),
         None => prefixed(&unit, &SIGNALS),
     }
+}
+
+/// Whether the unit is a word or a symbol for volts, with any prefix.
+pub(super) fn is_volt(unit: &str) -> bool {
+    prefixed(&plain(unit).replace('-', ""), &SIGNALS[..3]).is_some()
+}
+
+/// The same for tesla.
+pub(super) fn is_tesla(unit: &str) -> bool {
+    prefixed(&plain(unit).replace('-', ""), &SIGNALS[3..]).is_some()
+}
+
+fn plain(unit: &str) -> String {
+    unit.to_lowercase().replace(" per ", "/").replace([' ', '\t', '\n', '_'], "")
 }
 
 /// A whole number up to 0 is an exponent, as MNE-LSL sends it, and a fraction is the factor itself.

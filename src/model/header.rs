@@ -117,6 +117,7 @@ pub struct HeadPoint {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Compensation {
     pub grade: i32,
+    /// Empty where a header gives the grade but not the weights, as MNE-LSL's does.
     pub rows: Vec<String>,
     pub references: Vec<String>,
     pub weights: DMatrix<f64>,

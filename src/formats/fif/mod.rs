@@ -1,45 +1,93 @@
 //! The FIF files of Neuromag and MNE.
+//!
+//! The `fiff` crate reads neither forward solutions nor covariances, so the reader is ours.
 
+mod codes;
+mod covariance;
+mod evoked;
+mod forward;
+mod geometry;
+mod info;
+mod raw;
+#[cfg(test)]
+pub(super) mod samples;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod writer;
+
+use super::input::{Input, unwritable};
+use super::{Recording, Selection};
 use crate::error::{Error, Result};
-use crate::model::{Covariance, Header, LeadField, Transform, Vec3};
+use crate::model::{Covariance, Header, Transform};
+use codes::{block, tag};
+pub use forward::Forward;
+pub use geometry::Surface;
 use std::path::Path;
+use tree::Node;
 
-pub struct Forward {
-    pub lead_field: LeadField,
-    /// Its channels are those of the lead field, in their order. It has no rate.
-    pub header: Header,
+/// The kind and the type of the tag that opens every file.
+pub(super) const SIGNATURE: &[u8] = &[0, 0, 0, 100, 0, 0, 0, 31];
+
+/// A forward solution in head coordinates, with its MEG and EEG parts merged.
+pub fn read_forward(path: &Path) -> Result<Forward> {
+    with_file(path, forward::read)
 }
 
-#[derive(Clone, Debug, PartialEq)]
-pub struct Surface {
-    pub points: Vec<Vec3>,
-    pub triangles: Vec<[usize; 3]>,
+/// The header of a raw, evoked, epochs or info file.
+pub fn read_header(path: &Path) -> Result<Header> {
+    with_file(path, |root, _| Ok(info::measurement(root)?.header))
 }
 
-fn missing<T>() -> Result<T> {
-    Err(Error::runtime("FIF files cannot be read yet"))
+pub fn read_covariance(path: &Path) -> Result<Covariance> {
+    with_file(path, |root, _| covariance::read(root))
 }
 
-pub fn read_forward(_path: &Path) -> Result<Forward> {
-    missing()
+/// Writes a noise covariance for `mne.read_cov`, gzipped if the name ends in `.gz`.
+pub fn write_covariance(path: &Path, covariance: &Covariance) -> Result<()> {
+    covariance::write(covariance).save(path).map_err(|error| unwritable(path, &error))
 }
 
-pub fn read_header(_path: &Path) -> Result<Header> {
-    missing()
+/// The innermost surface of a boundary-element model, in MRI coordinates.
+pub fn read_inner_skull(path: &Path) -> Result<Surface> {
+    with_file(path, |root, _| geometry::inner_skull(root))
 }
 
-pub fn read_covariance(_path: &Path) -> Result<Covariance> {
-    missing()
+/// The coregistration in a -trans.fif file, whichever way round it is stored.
+pub fn read_mri_to_head(path: &Path) -> Result<Transform> {
+    with_file(path, |root, _| geometry::mri_to_head(root))
 }
 
-pub fn write_covariance(_path: &Path, _covariance: &Covariance) -> Result<()> {
-    missing()
+pub(super) fn open(path: &Path, mut input: Input, selection: &Selection) -> Result<Recording> {
+    let root = tree::read(&mut input)?;
+    if root.block(block::EVOKED).is_some() {
+        evoked::open(&root, &mut input, selection.condition.as_deref())
+    } else {
+        raw::open(path, root)
+    }
 }
 
-pub fn read_inner_skull(_path: &Path) -> Result<Surface> {
-    missing()
+fn with_file<T>(path: &Path, read: impl FnOnce(&Node, &mut Input) -> Result<T>) -> Result<T> {
+    Input::open(path)
+        .and_then(|mut input| read(&tree::read(&mut input)?, &mut input))
+        .map_err(|error| error.in_file(path))
 }
 
-pub fn read_mri_to_head(_path: &Path) -> Result<Transform> {
-    missing()
+/// Says what the file holds in place of what was `wanted`.
+fn wrong_kind(root: &Node, wanted: &str, remedy: &str) -> Error {
+    const CONTENTS: [(i32, &str); 10] = [
+        (block::INVERSE, "an inverse operator"),
+        (block::FORWARD, "a forward solution"),
+        (block::COVARIANCE, "a covariance"),
+        (block::EVOKED, "evoked data"),
+        (block::EPOCHS, "epochs"),
+        (block::RAW_DATA, "a raw recording"),
+        (block::BEM_SURFACE, "BEM surfaces"),
+        (block::SOURCE_SPACE, "a source space"),
+        (block::MEASUREMENT_INFO, "only a measurement's header"),
+        (block::HEAD_POINTS, "digitised points"),
+    ];
+    let found = CONTENTS.iter().find(|(kind, _)| root.block(*kind).is_some()).map(|row| row.1);
+    let found = found.or(root.get(tag::TRANSFORM).map(|_| "a coordinate transform"));
+    Error::input(format!("holds {}, not {wanted}", found.unwrap_or("something else")), remedy)
 }

@@ -1,23 +1,17 @@
 //! The XML header of an LSL stream, which XDF files keep too.
+//!
+//! It follows the XDF conventions and MNE-LSL. What those have no place for (bad channels, the
+//! device-to-head transform, compensation and rank) stands in elements of our own.
 
-use crate::error::{Error, Result};
-use crate::model::Header;
+mod describe;
+mod parse;
+#[cfg(test)]
+pub(super) mod tests;
 
-/// An XML element that holds either text or other elements.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Element {
-    pub name: &'static str,
-    /// Not escaped. Empty when there are children.
-    pub text: String,
-    pub children: Vec<Element>,
-}
+pub use describe::{Element, describe};
+pub use parse::parse;
 
-/// Reads a whole `<info>` document.
-pub fn parse(_xml: &str) -> Result<Header> {
-    Err(Error::runtime("stream headers cannot be read yet"))
-}
-
-/// The `<desc>` element of a stream that carries the samples of `header` as they are.
-pub fn describe(_header: &Header) -> Element {
-    Element { name: "desc", text: String::new(), children: Vec::new() }
-}
+/// MNE-LSL's names for a sensor's position and axes. A transform is written the same way.
+const LOC: [&str; 12] =
+    ["R0x", "R0y", "R0z", "Exx", "Exy", "Exz", "Eyx", "Eyy", "Eyz", "Ezx", "Ezy", "Ezz"];
+const XYZ: [&str; 3] = ["X", "Y", "Z"];

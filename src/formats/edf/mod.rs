@@ -1,0 +1,135 @@
+//! EDF and EDF+, and their 24-bit forms BDF and BDF+.
+//!
+//! The `edf-rs` crate reads no BDF and `edflib` needs a C compiler, so the reader is ours.
+
+mod layout;
+#[cfg(test)]
+pub(super) mod tests;
+
+use super::input::{Input, damaged};
+use super::recording::{Block, Recording, Source, add_marker};
+use super::text::utf8_or_latin1;
+use crate::error::Result;
+use crate::model::{ChannelKind, Marker};
+use layout::Layout;
+
+pub const SIGNATURES: [&[u8]; 2] = [b"0       ", b"\xffBIOSEMI"];
+
+/// Above these bits BioSemi's status channel reports on the amplifier, not on events.
+const TRIGGER_BITS: i64 = (1 << 17) - 1;
+
+pub fn open(mut input: Input) -> Result<Recording> {
+    let layout = Layout::read(&mut input)?;
+    let (start, markers) = annotations(&layout, &mut input)?;
+    let (header, samples) = (layout.header(), layout.records * layout.per_record as u64);
+    let records = Records {
+        input,
+        layout,
+        start,
+        sample: 0,
+        onset: 0.0,
+        bytes: Vec::new(),
+        values: Vec::new(),
+    };
+    let mut recording = Recording::new(header, samples, records);
+    recording.markers = markers;
+    Ok(recording)
+}
+
+/// The lists `+onset [0x15 duration] 0x14 text 0x14 text 0x14 0x00` of an annotation signal.
+fn lists(bytes: &[u8]) -> impl Iterator<Item = (f64, impl Iterator<Item = &[u8]>)> {
+    bytes.split(|&byte| byte == 0).filter_map(|list| {
+        let mut fields = list.split(|&byte| byte == 0x14);
+        let onset = fields.next()?.split(|&byte| byte == 0x15).next()?;
+        let onset: f64 = str::from_utf8(onset).ok()?.parse().ok()?;
+        onset.is_finite().then_some((onset, fields))
+    })
+}
+
+/// A record's time is the onset of its first list, which has an empty text.
+fn record_onset(bytes: &[u8]) -> Option<f64> {
+    let (onset, mut texts) = lists(bytes).next()?;
+    texts.next()?.is_empty().then_some(onset)
+}
+
+/// The first record's onset, and the markers counted from it.
+fn annotations(layout: &Layout, input: &mut Input) -> Result<(f64, Vec<Marker>)> {
+    let (mut start, mut markers, mut bytes) = (None, Vec::new(), Vec::new());
+    for record in (0..layout.records).take_while(|_| !layout.annotations.is_empty()) {
+        for span in &layout.annotations {
+            input.seek(layout.position(record) + span.start as u64)?;
+            input.read(span.len(), &mut bytes)?;
+            let start = *start.get_or_insert_with(|| record_onset(&bytes).unwrap_or(0.0));
+            for (onset, texts) in lists(&bytes) {
+                for text in texts.filter(|text| !text.is_empty()) {
+                    add_marker(&mut markers, onset - start, utf8_or_latin1(text))?;
+                }
+            }
+        }
+    }
+    Ok((start.unwrap_or(0.0), markers))
+}
+
+struct Records {
+    input: Input,
+    layout: Layout,
+    start: f64,
+    /// The number of the next sample.
+    sample: u64,
+    /// The time of the current record's first sample, in a discontinuous file.
+    onset: f64,
+    bytes: Vec<u8>,
+    /// The current record, signal after signal.
+    values: Vec<f64>,
+}
+
+impl Records {
+    fn load(&mut self, record: u64) -> Result<()> {
+        self.input.seek(self.layout.position(record))?;
+        self.input.read(self.layout.record_bytes, &mut self.bytes)?;
+        self.values.clear();
+        self.layout.encoding.decode(&self.bytes, &mut self.values);
+        if self.layout.discontinuous {
+            let onset = self
+                .layout
+                .annotations
+                .first()
+                .and_then(|span| record_onset(&self.bytes[span.clone()]));
+            let onset = onset.map(|onset| onset - self.start).filter(|onset| onset.is_finite());
+            self.onset = onset.ok_or_else(|| damaged(format!("record {record} lacks its time")))?;
+        }
+        Ok(())
+    }
+}
+
+impl Source for Records {
+    fn next(&mut self, block: &mut Block) -> Result<()> {
+        let per_record = self.layout.per_record as u64;
+        let (record, first) = (self.sample / per_record, self.sample % per_record);
+        if record == self.layout.records {
+            return Ok(());
+        }
+        if first == 0 {
+            self.load(record)?;
+        }
+        let Layout { signals, rate_hz, discontinuous, .. } = &self.layout;
+        let count = (per_record - first).min(Block::capacity(signals.len()) as u64);
+        for sample in first..first + count {
+            block.values.extend(signals.iter().map(|signal| {
+                // A signal at another rate gives its latest value.
+                let own = sample * signal.per_record as u64 / per_record;
+                let value = self.values[signal.first + own as usize] * signal.gain + signal.offset;
+                let trigger = signal.channel.kind == ChannelKind::Stim;
+                if trigger { (value.round() as i64 & TRIGGER_BITS) as f64 } else { value }
+            }));
+        }
+        if *discontinuous {
+            block.count_times(first, count as usize, *rate_hz);
+            block.times.iter_mut().for_each(|time| *time += self.onset);
+        } else {
+            block.count_times(self.sample, count as usize, *rate_hz);
+        }
+        self.sample += count;
+        Ok(())
+    }
+}
