@@ -1,0 +1,136 @@
+//! Gathers a live run's results into messages for the page.
+
+use super::backlog::{Backlog, News};
+use super::message::{self, Field, Fit, Message, Trigger, Truth, seconds};
+use super::series::{Average, Envelope};
+use super::server::Server;
+use crate::model::{FieldMap, Health, Output, Scene, Status, Update, Vec3};
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+const BATCH_INTERVAL: Duration = Duration::from_millis(50);
+/// About one fit and two waveform rows per pixel of the time plot.
+const FIT_INTERVAL_S: f64 = 0.008;
+const WAVE_ROWS_HZ: f64 = 250.0;
+
+/// The way into the live page. Its methods lock and allocate, so keep them off the engine's thread.
+/// They never wait for a page. The server stops when the last clone is dropped.
+#[derive(Clone)]
+pub struct Feed {
+    pub(super) board: Board,
+    pub(super) _server: Arc<Server>,
+}
+
+impl Feed {
+    /// Starts the pictures afresh. Call it before `output`, and again for a new engine.
+    pub fn scene(&self, scene: &Scene) {
+        let message = message::Scene::new(scene);
+        let waves = Envelope::new(scene, (scene.rate_hz / WAVE_ROWS_HZ).round() as usize);
+        let mut state = self.board.lock();
+        state.run = Run { waves, ..Run::default() };
+        state.backlog.post(&Message::Scene(&message));
+    }
+
+    /// Takes every output of the engine.
+    pub fn output(&self, output: &Output) {
+        let state = &mut *self.board.lock();
+        match *output {
+            Output::Update(update) => state.run.push_update(update),
+            Output::Sources { time, values } => state.run.waves.push(time, values),
+            Output::Trigger { time, index } => {
+                state.run.triggers.push(Trigger { time: seconds(time), index });
+            }
+            Output::Evoked { code, trials, update } => {
+                let average = state.run.averages.entry(code).or_default();
+                average.push(trials, update);
+                state.backlog.post(&average.message(code));
+            }
+        }
+        state.post_batch_if_due();
+    }
+
+    /// Ten maps a second are plenty.
+    pub fn field(&self, map: &FieldMap) {
+        let field = Field::new(map);
+        self.board.lock().backlog.post(&Message::Fields(&[field]));
+    }
+
+    /// Call it at least once a second, also while there is no stream: silence raises the banner.
+    pub fn health(&self, health: &Health) {
+        let health = message::Health::new(health);
+        self.board.lock().backlog.post(&Message::Health(&health));
+    }
+
+    /// Where the simulated sources are at `time`, on the clock of the updates.
+    pub fn truth(&self, time: f64, positions: &[Vec3]) {
+        let mut state = self.board.lock();
+        state.run.truths.push(Truth::new(time, positions));
+        state.post_batch_if_due();
+    }
+}
+
+/// What the feed and the server share.
+#[derive(Clone, Default)]
+pub struct Board(Arc<Mutex<State>>);
+
+impl Board {
+    /// A fault in the pictures must not end the run, so a poisoned lock is used as it is.
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn news_after(&self, seen: u64) -> News {
+        let mut state = self.lock();
+        // When the data stop, no output comes to send the last results on their way.
+        state.post_batch_if_due();
+        state.backlog.after(seen)
+    }
+}
+
+#[derive(Default)]
+struct State {
+    backlog: Backlog,
+    run: Run,
+    last_batch: Option<Instant>,
+}
+
+impl State {
+    fn post_batch_if_due(&mut self) {
+        if self.last_batch.is_some_and(|last| last.elapsed() < BATCH_INTERVAL) {
+            return;
+        }
+        let waves = &self.run.waves.take_full_rows();
+        let Run { fits, triggers, truths, .. } = &mut self.run;
+        if fits.len() + waves.len() + triggers.len() + truths.len() > 0 {
+            self.backlog.post(&Message::Batch { fits, waves, triggers, truths });
+            self.last_batch = Some(Instant::now());
+            fits.clear();
+            triggers.clear();
+            truths.clear();
+        }
+    }
+}
+
+/// One engine's results that are not yet in a batch, and its running averages.
+#[derive(Default)]
+struct Run {
+    fits: Vec<Fit>,
+    last_fit: Option<(f64, Status)>,
+    waves: Envelope,
+    triggers: Vec<Trigger>,
+    truths: Vec<Truth>,
+    averages: BTreeMap<i32, Average>,
+}
+
+impl Run {
+    fn push_update(&mut self, update: &Update) {
+        let redundant = self.last_fit.is_some_and(|(time, status)| {
+            status == update.status && (update.time - time).abs() < FIT_INTERVAL_S
+        });
+        if !redundant {
+            self.last_fit = Some((update.time, update.status));
+            self.fits.push(Fit::new(update));
+        }
+    }
+}

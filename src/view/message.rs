@@ -1,0 +1,260 @@
+//! What the page is told, in mm, nAm and ms, rounded to what a screen can show.
+//! `page/messages.js` declares the same shapes.
+
+use crate::model::{self, ChannelKind, Suppression, Update, Vec3};
+use serde::Serialize;
+use std::collections::HashSet;
+
+/// More points than this add nothing to a picture of the source space.
+pub const DRAWN_POINTS: usize = 12_000;
+const DRAWN_LABEL_POINTS: usize = 400;
+
+#[derive(Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Message<'a> {
+    Scene(&'a Scene),
+    Health(&'a Health<'a>),
+    Recording(&'a Recording),
+    Fields(&'a [Field]),
+    Average { code: i32, steps: Vec<&'a AverageStep> },
+    Batch { fits: &'a [Fit], waves: &'a [Wave], triggers: &'a [Trigger], truths: &'a [Truth] },
+}
+
+/// Numbers that are not finite become `null`.
+pub fn json(value: &impl Serialize) -> Vec<u8> {
+    serde_json::to_vec(value).expect("messages hold no maps, and memory takes every write")
+}
+
+type Point = [f32; 3];
+
+fn rounded(value: f64, decimals: i32) -> f64 {
+    let scale = 10f64.powi(decimals);
+    (value * scale).round() / scale
+}
+
+/// Three significant digits.
+pub fn brief(value: f64) -> f32 {
+    if value.is_normal() {
+        rounded(value, 2 - value.abs().log10().floor() as i32) as f32
+    } else {
+        value as f32
+    }
+}
+
+pub fn seconds(time: f64) -> f64 {
+    rounded(time, 4)
+}
+
+fn millimetres(position: impl Into<[f64; 3]>) -> Point {
+    position.into().map(|metres| rounded(metres * 1e3, 1) as f32)
+}
+
+/// At most `most` of the points, evenly spread: one per cube, with cubes as small as that allows.
+/// Taking every n-th point of a grid would draw stripes.
+fn spread(points: impl Iterator<Item = Vec3>, most: usize) -> Vec<Point> {
+    let mut kept: Vec<Point> = points.map(millimetres).collect();
+    let mut side_mm = 2.0;
+    while kept.len() > most {
+        let mut taken = HashSet::new();
+        kept.retain(|point| taken.insert(point.map(|mm| (mm / side_mm).floor() as i32)));
+        side_mm *= 1.2;
+    }
+    kept
+}
+
+#[derive(Serialize)]
+pub struct Scene {
+    rate_hz: f64,
+    slots: usize,
+    points: Vec<Point>,
+    sensors: Vec<Sensor>,
+    regions: Vec<Region>,
+    triggers: Vec<String>,
+    codes: Vec<i32>,
+}
+
+#[derive(Serialize)]
+struct Sensor {
+    kind: &'static str,
+    position: Option<Point>,
+}
+
+#[derive(Serialize)]
+struct Region {
+    name: String,
+    center: Point,
+    radius: f32,
+    points: Vec<Point>,
+}
+
+impl Scene {
+    pub fn new(scene: &model::Scene) -> Self {
+        let sensor = |sensor: &model::Sensor| Sensor {
+            kind: match sensor.kind {
+                ChannelKind::Mag => "mag",
+                ChannelKind::Grad => "grad",
+                _ => "eeg",
+            },
+            position: sensor.position.map(millimetres),
+        };
+        let region = |region: &model::Outline| Region {
+            name: region.name.clone(),
+            center: millimetres(region.center),
+            radius: brief(region.radius * 1e3),
+            points: spread(
+                region.label_points.iter().map(|&p| scene.points[p]),
+                DRAWN_LABEL_POINTS,
+            ),
+        };
+        Self {
+            rate_hz: scene.rate_hz,
+            slots: scene.slots,
+            points: spread(scene.points.iter().copied(), DRAWN_POINTS),
+            sensors: scene.sensors.iter().map(sensor).collect(),
+            regions: scene.regions.iter().map(region).collect(),
+            triggers: scene.triggers.clone(),
+            codes: scene.event_codes.clone(),
+        }
+    }
+}
+
+#[derive(Serialize)]
+pub struct Fit {
+    time: f64,
+    status: u8,
+    gof: f32,
+    dipoles: Vec<Dipole>,
+}
+
+#[derive(Serialize)]
+struct Dipole {
+    slot: usize,
+    track: u32,
+    position: Point,
+    orientation: Point,
+    amplitude: f32,
+    volume: f32,
+    ellipsoid: [Point; 3],
+}
+
+impl Fit {
+    pub fn new(update: &Update) -> Self {
+        let dipole = |(slot, dipole): (usize, &Option<model::Dipole>)| {
+            dipole.map(|dipole| Dipole {
+                slot,
+                track: dipole.track,
+                position: millimetres(dipole.position),
+                orientation: dipole.orientation.map(|part| rounded(part, 2) as f32),
+                amplitude: brief(dipole.amplitude * 1e9),
+                volume: brief(dipole.volume * 1e9),
+                ellipsoid: dipole.ellipsoid.map(|row| row.map(|m2| brief(m2 * 1e6))),
+            })
+        };
+        Self {
+            time: seconds(update.time),
+            status: update.status as u8,
+            gof: rounded(update.gof_percent, 1) as f32,
+            dipoles: update.slots.iter().enumerate().filter_map(dipole).collect(),
+        }
+    }
+}
+
+/// The fit of a running average.
+#[derive(Serialize)]
+pub struct AverageStep {
+    pub trials: usize,
+    pub fit: Fit,
+}
+
+/// The extremes of each waveform over a run of samples that starts at `time`: first the slots,
+/// then each region's waveform and amplitude.
+#[derive(Serialize)]
+pub struct Wave {
+    pub time: f64,
+    pub low: Vec<f32>,
+    pub high: Vec<f32>,
+}
+
+#[derive(Serialize)]
+pub struct Trigger {
+    pub time: f64,
+    pub index: usize,
+}
+
+#[derive(Serialize)]
+pub struct Truth {
+    time: f64,
+    positions: Vec<Point>,
+}
+
+impl Truth {
+    pub fn new(time: f64, positions: &[Vec3]) -> Self {
+        Self {
+            time: seconds(time),
+            positions: positions.iter().copied().map(millimetres).collect(),
+        }
+    }
+}
+
+/// In SI units, one value per sensor.
+#[derive(Serialize)]
+pub struct Field {
+    time: f64,
+    measured: Vec<f32>,
+    fitted: Vec<f32>,
+}
+
+impl Field {
+    pub fn new(map: &model::FieldMap) -> Self {
+        let values = |values: &[f32]| values.iter().map(|&value| brief(value.into())).collect();
+        Self {
+            time: seconds(map.time),
+            measured: values(&map.measured),
+            fitted: values(&map.fitted),
+        }
+    }
+}
+
+#[derive(Serialize)]
+pub struct Health<'a> {
+    stream: &'a str,
+    receiving: bool,
+    rate_hz: f64,
+    age_ms: f32,
+    compute_ms: f32,
+    load_percent: f32,
+    skipped: u64,
+    gaps: u64,
+    triggers: u64,
+    suppressed: Vec<(String, u64)>,
+    bad_channels: &'a [String],
+}
+
+impl<'a> Health<'a> {
+    pub fn new(health: &'a model::Health) -> Self {
+        let reasons = Suppression::ALL.iter().map(Suppression::to_string);
+        Self {
+            stream: &health.stream,
+            receiving: health.receiving,
+            rate_hz: rounded(health.true_rate_hz, 2),
+            age_ms: brief(health.age * 1e3),
+            compute_ms: brief(health.compute_time * 1e3),
+            load_percent: brief(health.load * 100.0),
+            skipped: health.counts.skipped,
+            gaps: health.counts.gaps,
+            triggers: health.counts.triggers,
+            suppressed: reasons.zip(health.counts.suppressed).collect(),
+            bad_channels: &health.bad_channels,
+        }
+    }
+}
+
+/// A report's counterpart of [`Health`]. The counts are those before any thinning.
+#[derive(Default, Serialize)]
+pub struct Recording {
+    pub name: String,
+    pub bad_channels: Vec<String>,
+    pub updates: u64,
+    pub valid: u64,
+    pub triggers: u64,
+}

@@ -1,0 +1,118 @@
+// A schematic head around the model's own source space and electrodes.
+/** @import { Scene, Vector } from "./messages.js" */
+import { bounds, dot, heading, moved, reach } from "./geometry.js";
+
+/** From the outermost sources to the scalp, roughly. */
+const SKULL_MM = 13;
+const MERIDIANS = 64;
+const PARALLELS = 31;
+
+/**
+ * @typedef {object} Anatomy
+ * @property {Vector} center The middle of the scalp.
+ * @property {Vector[][]} scalp Rings of points, from the neck to the crown.
+ * @property {Vector[][]} features The nose and the ears.
+ * @property {Vector} middle The middle of all that is drawn.
+ * @property {number} extent How far from `middle` it reaches along any axis.
+ */
+
+/**
+ * @param {Scene} scene
+ * @returns {Anatomy}
+ */
+export function anatomyOf(scene) {
+  const { center, surface } = scalpOf(scene);
+  const scalp = Array.from({ length: PARALLELS }, (_, ring) =>
+    Array.from({ length: MERIDIANS }, (_, step) => {
+      const elevation = Math.PI * ((ring + 1) / (PARALLELS + 1) - 0.5);
+      return surface(center, heading((2 * Math.PI * step) / MERIDIANS, elevation));
+    }),
+  );
+  // Head coordinates put the ears on the x axis and the nasion on the y axis.
+  const ears = [-1, 1].map((side) => earAt(surface([0, 0, 0], [side, 0, 0]), side));
+  const features = [noseAt(surface([0, 0, 0], [0, 1, 0])), ...ears];
+  const sensors = scene.sensors.flatMap(({ position }) => (position ? [position] : []));
+  const { middle, half } = bounds([...scalp.flat(), ...features.flat(), ...sensors]);
+  return { center, scalp, features, middle, extent: Math.max(...half) };
+}
+
+/**
+ * The scalp as the space inside many planes, and a way to find where a ray leaves it.
+ * @param {Scene} scene
+ */
+function scalpOf({ points, sensors }) {
+  const electrodes = sensors.flatMap(({ kind, position }) =>
+    kind === "eeg" && position ? [position] : [],
+  );
+  // A source space that is only a patch says little about the head, so an adult's stands in.
+  const isPatch = Math.min(...bounds(points).half) < 25;
+  /** @param {Vector} normal */
+  const cranium = (normal) =>
+    Math.max(
+      reach(points, normal) + SKULL_MM,
+      reach(electrodes, normal),
+      isPatch ? dot([0, 0, 40], normal) + 88 : 0,
+    );
+  const [width, front] = [cranium([1, 0, 0]) + cranium([-1, 0, 0]), cranium([0, 1, 0])];
+  /** @type {Vector[]} The middles of balls that fill out the face, down to the nose's tip. */
+  const face = [
+    [0, front - 36, -8],
+    [width / 2 - 38, 0, -5],
+    [38 - width / 2, 0, -5],
+  ];
+  const planes = evenDirections(900).map((normal) => ({
+    normal,
+    offset: Math.max(cranium(normal), reach(face, normal) + 30),
+  }));
+
+  /** @type {(from: Vector, direction: Vector) => Vector} */
+  const surface = (from, direction) => {
+    let length = Infinity;
+    for (const { normal, offset } of planes) {
+      const slope = dot(normal, direction);
+      if (slope > 0) length = Math.min(length, (offset - dot(normal, from)) / slope);
+    }
+    return moved(from, direction, length);
+  };
+  const rough = bounds(evenDirections(200).map((direction) => surface([0, 0, 0], direction)));
+  return { center: rough.middle, surface };
+}
+
+/**
+ * A Fibonacci lattice on the sphere.
+ * @param {number} count
+ */
+function evenDirections(count) {
+  const goldenAngle = Math.PI * (3 - Math.sqrt(5));
+  return Array.from({ length: count }, (_, index) =>
+    heading(index * goldenAngle, Math.asin((2 * index + 1) / count - 1)),
+  );
+}
+
+/**
+ * @param {Vector} nasion
+ * @returns {Vector[]}
+ */
+function noseAt([, y]) {
+  return [
+    [0, y, 6],
+    [0, y + 20, -26],
+    [-14, y - 2, -31],
+    [14, y - 2, -31],
+    [0, y - 20, -31],
+  ];
+}
+
+/**
+ * An oval that stands off from the head towards its back.
+ * @param {Vector} root
+ * @param {number} side
+ * @returns {Vector[]}
+ */
+function earAt([x], side) {
+  return Array.from({ length: 48 }, (_, step) => {
+    const [across, up] = [Math.cos((step * Math.PI) / 12), Math.sin((step * Math.PI) / 12)];
+    const outward = step < 24 ? 6 - 4 * across + 2 * up : -10;
+    return [x + side * outward, 12 * across - 10, 20 * up];
+  });
+}

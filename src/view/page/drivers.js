@@ -1,0 +1,188 @@
+// What moves the page's time: the server for a live run, the slider for a report.
+/** @import { Message } from "./messages.js" */
+/** @import { Alarm } from "./readouts.js" */
+/** @import { Moment, Store } from "./store.js" */
+/** @import { Traces } from "./traces.js" */
+import { byId, byIdOfType, element, setText, showIf } from "./dom.js";
+import { fixed } from "./format.js";
+import { showAlarm, showHealth, showRecording, STATUS_NO_DATA } from "./readouts.js";
+import { countUntil } from "./store.js";
+
+/** @typedef {{show: (moment: Moment) => void, lastDrawMs: number, traces: Traces}} Display */
+
+const LIVE_SPANS_S = [2, 10, 30];
+const POLL_MS = 60;
+const RETRY_MS = 1000;
+/** How long the server, or the run behind it, may be silent before the banner goes up. */
+const SILENCE_MS = 3000;
+
+/**
+ * Asks for news for ever. It asks only when it has dealt with the last answer, so a slow page
+ * sees fewer frames and never falls behind.
+ * @param {Store} store
+ * @param {Display} display
+ */
+export async function followLive(store, display) {
+  const refresh = () => display.show({ now: store.end, from: store.end - span(), to: store.end });
+  const span = offerSpans(LIVE_SPANS_S, refresh);
+  let [seen, heardAt] = [0, performance.now()];
+  for (;;) {
+    const news = await newsAfter(seen);
+    if (news?.messages.length) {
+      [seen, heardAt] = [news.last, performance.now()];
+      for (const message of news.messages) store.take(message);
+      store.forgetUntil(store.end - Math.max(...LIVE_SPANS_S));
+      if (store.health) showHealth(store.health, store.scene);
+      refresh();
+    }
+    const detail = "diptrack has ended or cannot be reached. These pictures are old. Trying again…";
+    showAlarm(
+      news ? alarmOf(store, performance.now() - heardAt) : { title: "Connection lost", detail },
+    );
+    // The page may share a small machine with the engine, so it rests far longer than it draws.
+    const rest = Math.min(Math.max(POLL_MS, 10 * display.lastDrawMs), RETRY_MS);
+    await new Promise((wake) => setTimeout(wake, news && !document.hidden ? rest : RETRY_MS));
+  }
+}
+
+/**
+ * @param {number} seen
+ * @returns {Promise<{last: number, messages: Message[]} | undefined>}
+ */
+async function newsAfter(seen) {
+  try {
+    const response = await fetch(`updates?after=${seen}`, {
+      signal: AbortSignal.timeout(SILENCE_MS),
+    });
+    return response.ok ? await response.json() : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** @type {(store: Store, silentMs: number) => Alarm | undefined} */
+function alarmOf({ scene, health, fits }, silentMs) {
+  if (!scene)
+    return {
+      title: "Waiting for data",
+      detail: "The stream has not been found yet, or its head model is being built.",
+    };
+  if (health?.receiving === false) {
+    return { title: "No data", detail: `No samples are arriving from “${health.stream}”.` };
+  }
+  if (silentMs > SILENCE_MS) return { title: "No data", detail: "diptrack has stopped reporting." };
+  if (fits.at(-1)?.status === STATUS_NO_DATA) {
+    return { title: "No data", detail: "The samples have stopped, or the channels are flat." };
+  }
+  return undefined;
+}
+
+/**
+ * Shows the messages that the document carries.
+ * @param {string} packed Gzipped JSON in base64.
+ * @param {Store} store
+ * @param {Display} display
+ */
+export async function playReport(packed, store, display) {
+  const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
+  const unpacked = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  for (const message of await new Response(unpacked).json()) store.take(message);
+  const { scene, recording, fits, waves } = store;
+  if (scene && recording) showRecording(recording, scene, fits.length);
+  showAlarm(
+    fits.length
+      ? undefined
+      : { title: "No updates", detail: "The recording is shorter than one window." },
+  );
+
+  const start = Math.min(fits[0]?.time ?? store.end, waves[0]?.time ?? store.end);
+  const length = Math.max(store.end - start, 0.001);
+  const slider = byIdOfType("slider", HTMLInputElement);
+  const now = () => fits[slider.valueAsNumber]?.time ?? start;
+  const refresh = () => {
+    // The plot turns a page at a time, so it holds still under the pointer.
+    const width = Math.min(span(), length);
+    const from = start + Math.min(Math.floor((now() - start) / width) * width, length - width);
+    setText(byId("clock"), fixed(now(), 3, "s"));
+    slider.ariaValueText = fixed(now(), 3, "s");
+    display.show({ now: now(), from, to: from + width });
+  };
+  const span = offerSpans(
+    [...[2, 10, 60].filter((seconds) => seconds < length), Infinity],
+    refresh,
+  );
+  /** @param {number} time */
+  const seek = (time) => {
+    slider.valueAsNumber = Math.max(countUntil(fits, time) - 1, 0);
+    refresh();
+  };
+
+  slider.max = String(Math.max(fits.length - 1, 0));
+  slider.oninput = refresh;
+  const { canvas } = display.traces;
+  canvas.onpointerdown = (event) => seek(display.traces.timeAt(event.offsetX));
+  offerPlayButton(slider, now, seek, [start, fits.at(-1)?.time ?? start]);
+  showIf("player", true);
+  // The best fit is the most telling first picture.
+  seek(
+    fits.reduce((best, fit) => ((fit.gof ?? 0) > (best.gof ?? 0) ? fit : best), fits[0])?.time ??
+      start,
+  );
+}
+
+/**
+ * @param {HTMLInputElement} slider
+ * @param {() => number} now
+ * @param {(time: number) => void} seek
+ * @param {[number, number]} limits
+ */
+function offerPlayButton(slider, now, seek, [start, end]) {
+  const button = byId("play");
+  // An evoked response would be over in a blink, so a pass takes at least ten seconds.
+  const speed = Math.min(1, (end - start) / 10);
+  /** @type {number | undefined} */
+  let timer;
+  const pause = () => {
+    clearInterval(timer);
+    timer = undefined;
+    setText(button, "Play");
+  };
+  slider.onpointerdown = pause;
+  button.onclick = () => {
+    if (timer !== undefined) return pause();
+    let time = now() < end ? now() : start;
+    let [shown, tickedAt] = [now(), performance.now()];
+    setText(button, "Pause");
+    timer = window.setInterval(() => {
+      // Someone may have moved the time since the last tick.
+      if (now() !== shown) time = now();
+      time += (speed * (performance.now() - tickedAt)) / 1000;
+      seek(time);
+      [shown, tickedAt] = [now(), performance.now()];
+      if (time >= end) pause();
+    }, POLL_MS);
+  };
+}
+
+/**
+ * Offers a button per span of the time plot.
+ * @param {number[]} spans In seconds.
+ * @param {() => void} refresh
+ * @returns {() => number} The chosen span.
+ */
+function offerSpans(spans, refresh) {
+  let chosen = spans.includes(10) ? 10 : Infinity;
+  const buttons = spans.map((span) => element("button", "", span < Infinity ? `${span} s` : "All"));
+  const mark = () =>
+    buttons.forEach((button, index) => (button.ariaPressed = String(spans[index] === chosen)));
+  buttons.forEach((button, index) => {
+    button.onclick = () => {
+      chosen = spans[index];
+      mark();
+      refresh();
+    };
+  });
+  mark();
+  byId("spans").replaceChildren(...buttons);
+  return () => chosen;
+}

@@ -1,0 +1,70 @@
+// The shapes that message.rs sends, in mm, nAm and ms. `null` stands for "not a number".
+
+/** @typedef {[number, number, number]} Vector Head coordinates: right, front, up. */
+/** @typedef {"mag" | "grad" | "eeg"} SensorKind */
+/** @typedef {{name: string, center: Vector, radius: number, points: Vector[]}} Region */
+
+/**
+ * @typedef {object} Scene
+ * @property {number} rate_hz
+ * @property {number} slots
+ * @property {Vector[]} points
+ * @property {{kind: SensorKind, position: Vector | null}[]} sensors
+ * @property {Region[]} regions
+ * @property {string[]} triggers
+ * @property {number[]} codes
+ */
+
+/**
+ * @typedef {object} Dipole
+ * @property {number} slot
+ * @property {number} track
+ * @property {Vector} position
+ * @property {Vector} orientation
+ * @property {number} amplitude
+ * @property {number | null} volume
+ * @property {[Vector, Vector, Vector]} ellipsoid S of the confidence region δᵀS⁻¹δ ≤ 1.
+ */
+
+/** @typedef {{time: number, status: number, gof: number | null, dipoles: Dipole[]}} Fit */
+/** @typedef {{time: number, low: (number | null)[], high: (number | null)[]}} Wave */
+/** @typedef {{time: number, index: number}} Trigger */
+/** @typedef {{time: number, positions: Vector[]}} Truth */
+/** @typedef {{time: number, measured: (number | null)[], fitted: (number | null)[]}} Field In SI. */
+/** @typedef {{trials: number, fit: Fit}} AverageStep */
+
+/**
+ * @typedef {object} Health
+ * @property {string} stream
+ * @property {boolean} receiving
+ * @property {number | null} rate_hz
+ * @property {number | null} age_ms
+ * @property {number | null} compute_ms
+ * @property {number | null} load_percent
+ * @property {number} skipped
+ * @property {number} gaps
+ * @property {number} triggers
+ * @property {[string, number][]} suppressed
+ * @property {string[]} bad_channels
+ */
+
+/**
+ * @typedef {object} Recording
+ * @property {string} name
+ * @property {string[]} bad_channels
+ * @property {number} updates
+ * @property {number} valid
+ * @property {number} triggers
+ */
+
+/**
+ * @typedef {object} Message Has one of these.
+ * @property {Scene} [scene]
+ * @property {Health} [health]
+ * @property {Recording} [recording]
+ * @property {Field[]} [fields]
+ * @property {{code: number, steps: AverageStep[]}} [average]
+ * @property {{fits: Fit[], waves: Wave[], triggers: Trigger[], truths: Truth[]}} [batch]
+ */
+
+export {};

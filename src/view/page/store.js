@@ -1,0 +1,103 @@
+// What the page knows, and how to look a moment up in it.
+/** @import * as wire from "./messages.js" */
+
+/** @typedef {{now: number, from: number, to: number}} Moment The time shown, and the plot's limits. */
+
+/**
+ * How many items are at or before `time`.
+ * @param {{time: number}[]} series
+ * @param {number} time
+ */
+export function countUntil(series, time) {
+  let [low, high] = [0, series.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (series[middle].time <= time) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/**
+ * @template {{time: number}} T
+ * @param {T[]} series
+ * @param {number} time
+ * @returns {T | undefined}
+ */
+export function newestAt(series, time) {
+  return series[countUntil(series, time) - 1];
+}
+
+/**
+ * The items after `from`, up to and including `to`.
+ * @template {{time: number}} T
+ * @param {T[]} series
+ * @param {number} from
+ * @param {number} to
+ */
+export function between(series, from, to) {
+  return series.slice(countUntil(series, from), countUntil(series, to));
+}
+
+export class Store {
+  /** @type {wire.Scene | undefined} */ scene;
+  /** @type {wire.Health | undefined} */ health;
+  /** @type {wire.Recording | undefined} */ recording;
+  /** @type {wire.Fit[]} */ fits = [];
+  /** @type {wire.Wave[]} */ waves = [];
+  /** @type {wire.Trigger[]} */ triggers = [];
+  /** @type {wire.Truth[]} */ truths = [];
+  /** @type {wire.Field[]} */ fields = [];
+  /** @type {Map<number, wire.AverageStep[]>} */ averages = new Map();
+
+  /** @param {wire.Message} message */
+  take({ scene, health, recording, fields, average, batch }) {
+    if (scene) {
+      this.scene = scene;
+      this.fields = [];
+      this.averages.clear();
+      for (const series of this.#series()) series.length = 0;
+    }
+    this.health = health ?? this.health;
+    this.recording = recording ?? this.recording;
+    if (fields) this.fields = fields.sort((a, b) => a.time - b.time);
+    if (average) this.averages.set(average.code, average.steps);
+    if (batch) {
+      this.#extend(this.fits, batch.fits);
+      this.#extend(this.waves, batch.waves);
+      this.#extend(this.triggers, batch.triggers);
+      this.#extend(this.truths, batch.truths);
+    }
+  }
+
+  /** The time of the newest result. */
+  get end() {
+    const times = [this.fits, this.waves].flatMap((series) => series.at(-1)?.time ?? []);
+    return times.length ? Math.max(...times) : 0;
+  }
+
+  /** @param {number} time */
+  forgetUntil(time) {
+    // The last one stays, since it holds until the next.
+    for (const series of this.#series()) series.splice(0, countUntil(series, time) - 1);
+  }
+
+  #series() {
+    return [this.fits, this.waves, this.triggers, this.truths];
+  }
+
+  /**
+   * Keeps a series in order when timestamps jump back. Live, the newer results replace those they
+   * overlap. A report keeps both.
+   * @template {{time: number}} T
+   * @param {T[]} series
+   * @param {T[]} items
+   */
+  #extend(series, items) {
+    for (const item of items) {
+      if (!this.recording) series.length = countUntil(series, item.time);
+      series.push(item);
+    }
+    if (this.recording) series.sort((a, b) => a.time - b.time);
+  }
+}

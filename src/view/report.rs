@@ -1,0 +1,100 @@
+//! A recording's pictures as one HTML file that stands alone.
+
+use super::document::Document;
+use super::message::{self, Field, Fit, Message, Recording, Trigger, json, seconds};
+use super::series::{Average, Envelope, Thinned};
+use crate::model::{FieldMap, Output, Scene, Status};
+use crate::{Error, Result};
+use flate2::{Compression, write::GzEncoder};
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::Path;
+
+// What a report holds at most, however long the recording is. docs/view.md lists these.
+const DIPOLES: usize = 60_000;
+const WAVE_VALUES: usize = 240_000;
+const FIELD_VALUES: usize = 300_000;
+const TRIGGERS: usize = 50_000;
+
+/// A recording's results, thinned evenly as they outgrow a sensible file.
+pub struct Report {
+    scene: message::Scene,
+    recording: Recording,
+    fits: Thinned<Fit>,
+    waves: Envelope,
+    fields: Thinned<Field>,
+    triggers: Thinned<Trigger>,
+    averages: BTreeMap<i32, Average>,
+}
+
+impl Report {
+    pub fn new(scene: &Scene) -> Self {
+        Self {
+            scene: message::Scene::new(scene),
+            recording: Recording::default(),
+            fits: Thinned::new(DIPOLES / scene.slots.max(1)),
+            waves: Envelope::new(scene, 1),
+            fields: Thinned::new(FIELD_VALUES / scene.sensors.len().max(1)),
+            triggers: Thinned::new(TRIGGERS),
+            averages: BTreeMap::new(),
+        }
+    }
+
+    /// Names the recording and its bad channels.
+    pub fn describe(&mut self, name: &str, bad_channels: &[String]) {
+        self.recording.name = name.into();
+        self.recording.bad_channels = bad_channels.into();
+    }
+
+    /// Takes every output of the engine.
+    pub fn output(&mut self, output: &Output) {
+        match *output {
+            Output::Update(update) => {
+                self.recording.updates += 1;
+                self.recording.valid += u64::from(update.status == Status::Valid);
+                self.fits.offer(|| Fit::new(update));
+            }
+            Output::Sources { time, values } => {
+                self.waves.push(time, values);
+                self.waves.shrink_to(WAVE_VALUES);
+            }
+            Output::Trigger { time, index } => {
+                self.recording.triggers += 1;
+                self.triggers.offer(|| Trigger { time: seconds(time), index });
+            }
+            Output::Evoked { code, trials, update } => {
+                self.averages.entry(code).or_default().push(trials, update);
+            }
+        }
+    }
+
+    /// Offer a map after each update, or as often as is handy: the report keeps as many as fit.
+    pub fn field(&mut self, map: &FieldMap) {
+        self.fields.offer(|| Field::new(map));
+    }
+
+    pub fn write(&self, path: &Path) -> Result<()> {
+        let html = self.packed_messages().map(|packed| Document::report(&packed).html);
+        html.and_then(|html| std::fs::write(path, html)).map_err(|error| {
+            Error::runtime(format!("cannot write the report: {error}")).in_file(path)
+        })
+    }
+
+    fn packed_messages(&self) -> std::io::Result<Vec<u8>> {
+        let mut messages = vec![
+            Message::Scene(&self.scene),
+            Message::Recording(&self.recording),
+            Message::Fields(self.fields.items()),
+            Message::Batch {
+                fits: self.fits.items(),
+                waves: self.waves.rows(),
+                triggers: self.triggers.items(),
+                truths: &[],
+            },
+        ];
+        messages.extend(self.averages.iter().map(|(&code, average)| average.message(code)));
+        let mut packer = GzEncoder::new(Vec::new(), Compression::default());
+        packer.write_all(&json(&messages))?;
+        packer.finish()
+    }
+}
