@@ -4,12 +4,13 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
 
 /// Each after those that it imports. They end up in one scope, so their top-level names must differ.
-const MODULES: [&str; 16] = [
+const MODULES: &[&str] = &[
     include_str!("page/dom.js"),
     include_str!("page/format.js"),
     include_str!("page/geometry.js"),
     include_str!("page/canvas.js"),
     include_str!("page/store.js"),
+    include_str!("page/cloud.js"),
     include_str!("page/anatomy.js"),
     include_str!("page/glyphs.js"),
     include_str!("page/heads.js"),
@@ -42,7 +43,7 @@ impl Document {
     }
 
     fn new(connect: &str, packed_messages: &[u8]) -> Self {
-        let script: String = MODULES.into_iter().map(without_imports).collect();
+        let script: String = MODULES.iter().copied().map(without_imports).collect();
         // Browsers hash the text with its line ends normalised, whatever a checkout made of them.
         let style = include_str!("page/style.css").replace('\r', "");
         let policy = format!(

@@ -1,5 +1,6 @@
 // A schematic head around the model's own source space and electrodes.
 /** @import { Scene, Vector } from "./messages.js" */
+import { spacingOf } from "./cloud.js";
 import { bounds, dot, heading, moved, reach } from "./geometry.js";
 
 /** From the outermost sources to the scalp, roughly. */
@@ -12,6 +13,7 @@ const PARALLELS = 31;
  * @property {Vector} center The middle of the scalp.
  * @property {Vector[][]} scalp Rings of points, from the neck to the crown.
  * @property {Vector[][]} features The nose and the ears.
+ * @property {number} spacing Between neighbouring source points.
  * @property {Vector} middle The middle of all that is drawn.
  * @property {number} extent How far from `middle` it reaches along any axis.
  */
@@ -29,11 +31,18 @@ export function anatomyOf(scene) {
     }),
   );
   // Head coordinates put the ears on the x axis and the nasion on the y axis.
-  const ears = [-1, 1].map((side) => earAt(surface([0, 0, 0], [side, 0, 0]), side));
+  const ears = [-1, 1].map((side) => earAt(surface([0, 0, 15], [side, 0, 0]), side));
   const features = [noseAt(surface([0, 0, 0], [0, 1, 0])), ...ears];
   const sensors = scene.sensors.flatMap(({ position }) => (position ? [position] : []));
   const { middle, half } = bounds([...scalp.flat(), ...features.flat(), ...sensors]);
-  return { center, scalp, features, middle, extent: Math.max(...half) };
+  return {
+    center,
+    scalp,
+    features,
+    middle,
+    extent: Math.max(...half),
+    spacing: spacingOf(scene.points),
+  };
 }
 
 /**
@@ -54,15 +63,15 @@ function scalpOf({ points, sensors }) {
       isPatch ? dot([0, 0, 40], normal) + 88 : 0,
     );
   const [width, front] = [cranium([1, 0, 0]) + cranium([-1, 0, 0]), cranium([0, 1, 0])];
-  /** @type {Vector[]} The middles of balls that fill out the face, down to the nose's tip. */
-  const face = [
-    [0, front - 36, -8],
-    [width / 2 - 38, 0, -5],
-    [38 - width / 2, 0, -5],
-  ];
-  const planes = evenDirections(900).map((normal) => ({
+  /**
+   * An ellipsoid that fills out the face, where there are no sources.
+   * @param {Vector} normal
+   */
+  const face = ([x, y, z]) =>
+    0.27 * front * y + 14 * z + Math.hypot(0.47 * width * x, 0.7 * front * y, 66 * z);
+  const planes = evenDirections(1500).map((normal) => ({
     normal,
-    offset: Math.max(cranium(normal), reach(face, normal) + 30),
+    offset: Math.max(cranium(normal), face(normal)),
   }));
 
   /** @type {(from: Vector, direction: Vector) => Vector} */
@@ -95,11 +104,12 @@ function evenDirections(count) {
  */
 function noseAt([, y]) {
   return [
-    [0, y, 6],
-    [0, y + 20, -26],
-    [-14, y - 2, -31],
-    [14, y - 2, -31],
-    [0, y - 20, -31],
+    [0, y - 1, 12],
+    [0, y + 15, -15],
+    [0, y + 14, -20],
+    [-13, y - 10, -24],
+    [13, y - 10, -24],
+    [0, y - 25, -24],
   ];
 }
 
@@ -112,7 +122,7 @@ function noseAt([, y]) {
 function earAt([x], side) {
   return Array.from({ length: 48 }, (_, step) => {
     const [across, up] = [Math.cos((step * Math.PI) / 12), Math.sin((step * Math.PI) / 12)];
-    const outward = step < 24 ? 6 - 4 * across + 2 * up : -10;
-    return [x + side * outward, 12 * across - 10, 20 * up];
+    const outward = step < 24 ? 5 - 3 * across + 3 * up : -12;
+    return [x + side * outward, 9 * across - 7, 16 * up + 2];
   });
 }

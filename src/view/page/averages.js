@@ -52,7 +52,7 @@ export class Averages {
       },
     ];
     const to = Math.max(steps.at(-1)?.trials ?? 0, 10);
-    const axis = { from: 0, to, zero: 0, finest: 1, unit: "trials", nameEm: 2.2 };
+    const axis = { from: 0, to, zero: 0, finest: 1, unit: "trials", nameEm: 2.6 };
     const { sheet, x, bottom } = drawLanes(this.#canvas, axis, lanes);
     if (store.recording) {
       paint(

@@ -4,6 +4,7 @@
 /** @import { Sheet } from "./canvas.js" */
 /** @import { Projection } from "./glyphs.js" */
 import { circle, colour, freshSheet, paint, polygon, polyline, write } from "./canvas.js";
+import { drawCloud } from "./cloud.js";
 import { byId, element } from "./dom.js";
 import { plain, ticks } from "./format.js";
 import { camera, dot, hull, moved } from "./geometry.js";
@@ -96,7 +97,7 @@ export class HeadView {
    */
   #project({ width, height, em }, { middle, extent }) {
     const view = camera(this.#angles[0], this.#angles[1]);
-    const scale = Math.max(Math.min(width, height) / 2 - 0.9 * em, 1) / extent;
+    const scale = Math.max(Math.min(width, height) / 2 - 0.6 * em, 1) / extent;
     const x = width / 2 - scale * dot(middle, view.right);
     const y = height / 2 + scale * dot(middle, view.up);
     return {
@@ -114,12 +115,12 @@ export class HeadView {
   #drawBackdrop(projection, scene, anatomy) {
     const sheet = freshSheet(this.#backdrop);
     drawScalp(sheet, projection, anatomy);
-    drawSourceSpace(sheet, projection, scene.points);
+    drawCloud(sheet, projection, scene.points, anatomy.spacing);
     if (this.#rotatable) drawWireframe(sheet, projection, anatomy);
     else drawAxes(sheet, projection, anatomy);
     drawSensors(sheet, projection, scene, anatomy);
     for (const region of scene.regions) drawRegion(sheet, projection, region, !this.#rotatable);
-    drawSides(sheet, projection, anatomy);
+    drawSides(sheet, projection, anatomy, !this.#rotatable);
     // Lets a test turn pixels back into millimetres.
     this.#marks.dataset.mapping = JSON.stringify([
       ...projection.place([0, 0, 0]),
@@ -143,19 +144,6 @@ function drawScalp({ pen }, { place, view }, { center, scalp, features }) {
   features.filter((feature) => !isNear(feature)).forEach(shape);
   shape(scalp.flat());
   features.filter(isNear).forEach(shape);
-}
-
-/** @type {(sheet: Sheet, projection: Projection, points: Vector[]) => void} */
-function drawSourceSpace({ pen }, { place, scale }, points) {
-  const placed = points.map(place);
-  const shade = colour("brain");
-  paint(pen, polygon(hull(placed)), { fill: shade, stroke: shade, width: 5 * scale, alpha: 0.85 });
-  // Each is faint, so the picture darkens with the depth of the source space.
-  const side = 1.5 * scale;
-  pen.fillStyle = colour("source");
-  pen.globalAlpha = Math.min(0.45, 4 / Math.sqrt(points.length));
-  for (const [x, y] of placed) pen.fillRect(x - side / 2, y - side / 2, side, side);
-  pen.globalAlpha = 1;
 }
 
 /**
@@ -194,7 +182,7 @@ function drawAxes(sheet, { place, view, scale }, { middle, extent }) {
       ],
       grid,
     );
-    write(sheet, plain(mm), [x, centerY + half + gap], { size: 0.72 });
+    write(sheet, plain(mm), [x, centerY + half + gap / 3], { size: 0.72 });
   }
   for (const mm of along(view.up)) {
     const [, y] = place(moved([0, 0, 0], view.up, mm));
@@ -239,17 +227,19 @@ function drawRegion(sheet, { place, scale }, { name, center, radius, points }, n
     write(sheet, name, [x, bottom + 0.6 * sheet.em], { fill, halo: true, room: sheet.width / 2 });
 }
 
-/** @type {(sheet: Sheet, projection: Projection, anatomy: Anatomy) => void} */
-function drawSides(sheet, { place, view, scale }, { middle, extent }) {
-  const [x, y] = place(middle);
-  const radius = extent * scale + 0.4 * sheet.em;
+/** @type {(sheet: Sheet, projection: Projection, anatomy: Anatomy, inCorners: boolean) => void} */
+function drawSides(sheet, { place, view, scale }, { middle, extent }, inCorners) {
+  const [[x, y], radius] = [place(middle), extent * scale];
   for (const [letter, direction] of SIDES) {
     const [right, up] = [dot(direction, view.right), dot(direction, view.up)];
     const length = Math.hypot(right, up);
     const isLateral = direction[0] !== 0;
     // The nose shows the front well enough, unless left and right are out of sight.
     if (isLateral ? length < 0.25 : Math.abs(view.toward[0]) < 0.97) continue;
-    const style = { fill: colour(isLateral ? "ink" : "muted"), size: 1.05, bold: true, halo: true };
-    write(sheet, letter, [x + (radius * right) / length, y - (radius * up) / length], style);
+    const [across, above] = inCorners
+      ? [0.7 * right, 0.9]
+      : [right, up].map((part) => part / length);
+    const style = { fill: colour(isLateral ? "ink" : "muted"), size: 1.1, bold: true, halo: true };
+    write(sheet, letter, [x + radius * across, y - radius * above], style);
   }
 }

@@ -52,7 +52,7 @@ export class Traces {
         ],
         path,
       );
-    paint(sheet.pen, spansWithoutFit(fits, x, bottom), { fill: colour("slot-4"), alpha: 0.16 });
+    paint(sheet.pen, spansWithoutFit(fits, x, bottom), { fill: colour("unfitted") });
     // Lines that crowd would hide the waveforms, and the marks are there in any case.
     if (triggers.length < sheet.width / 12) {
       const lines = triggers.reduce((path, { time }) => upright(time, path), new Path2D());
