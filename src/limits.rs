@@ -10,6 +10,9 @@ pub const LEAD_FIELD_VALUES: usize = 2_000_000_000;
 pub const WINDOW_VALUES: usize = 100_000_000;
 pub const DIPOLES: usize = 64;
 pub const REGIONS: usize = 256;
+/// The electrodes of a montage, and its lines, which may also hold a head shape.
+pub const MONTAGE_POINTS: usize = 8192;
+pub const MONTAGE_LINES: usize = 200_000;
 /// A configuration, montage, label or text header, and the XML header of a stream.
 pub const TEXT_BYTES: usize = 32 << 20;
 /// A configuration's text, also with its aliases expanded.

@@ -100,3 +100,6 @@ pub fn sensor_position(header: &Header, column: usize) -> Option<Vec3> {
     let coil = meg::coil(channel)?;
     Some(meg::to_head(header, coil)?.apply(&coil.origin))
 }
+
+#[cfg(test)]
+mod tests;
