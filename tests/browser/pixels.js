@@ -1,0 +1,72 @@
+// Reads back what the page has painted.
+/** @import { Page } from "playwright-core" */
+
+/** Which head axes run right and up in each view, as the captions and the letters say. */
+const VIEW_AXES = { side: [1, 2], back: [0, 2], top: [0, 1] };
+/** Okabe and Ito's blue, vermilion and green. */
+const SLOT_COLOURS = [
+  [0, 114, 178],
+  [213, 94, 0],
+  [0, 158, 115],
+];
+
+/**
+ * The dipoles of one frame: each one's position in the table, and the views that have solid
+ * paint of its colour at that position.
+ * @param {Page} page
+ */
+export function drawnDipoles(page) {
+  const facts = { views: Object.entries(VIEW_AXES), colours: SLOT_COLOURS };
+  return page.evaluate(({ views, colours }) => {
+    /** @type {(view: string, right: number, up: number) => number[]} */
+    const pixelAt = (view, right, up) => {
+      const canvas = document.querySelector(`#${view} .marks`);
+      if (!(canvas instanceof HTMLCanvasElement)) return [];
+      const [x, y, scale] = JSON.parse(canvas.dataset.mapping ?? "");
+      // Reading from a copy leaves the page's canvas as the browser set it up.
+      const pen = new OffscreenCanvas(1, 1).getContext("2d");
+      pen?.drawImage(canvas, -Math.floor(x + scale * right), -Math.floor(y - scale * up));
+      return [...(pen?.getImageData(0, 0, 1, 1).data ?? [])];
+    };
+    return [...document.querySelectorAll("#dipole-rows tr")].flatMap((row, slot) => {
+      const cells = [...row.children].slice(2, 5);
+      const position = cells.map((cell) => Number(cell.textContent?.replace("−", "-")));
+      if (position.some(Number.isNaN)) return [];
+      const painted = views.filter(
+        ([view, [right, up]]) =>
+          pixelAt(view, position[right], position[up]).join() === [...colours[slot], 255].join(),
+      );
+      return { slot, position, views: painted.map(([view]) => view) };
+    });
+  }, facts);
+}
+
+/**
+ * Where a canvas is clearly red: its share, and the centre in parts of the width and the height.
+ * @param {Page} page
+ * @param {number} index Which of the field maps.
+ */
+export function redOfMap(page, index) {
+  return page.evaluate((index) => {
+    const canvas = /** @type {HTMLCanvasElement} */ (
+      document.querySelectorAll(".map canvas")[index]
+    );
+    const { width, height } = canvas;
+    const data = canvas.getContext("2d")?.getImageData(0, 0, width, height).data ?? [];
+    let [count, x, y] = [0, 0, 0];
+    for (let pixel = 0; pixel < width * height; pixel++) {
+      if (data[4 * pixel] - data[4 * pixel + 2] < 80) continue;
+      [count, x, y] = [count + 1, x + (pixel % width), y + pixel / width];
+    }
+    return { share: count / (width * height), x: x / count / width, y: y / count / height };
+  }, index);
+}
+
+/**
+ * A canvas's picture, for telling whether it has changed.
+ * @param {Page} page
+ * @param {string} selector
+ */
+export function pictureOf(page, selector) {
+  return page.$eval(selector, (canvas) => /** @type {HTMLCanvasElement} */ (canvas).toDataURL());
+}
