@@ -1,15 +1,23 @@
 //! YAML to checked settings, then settings to an engine.
 
+mod header;
+mod labels;
+mod model;
 mod node;
+mod noise;
+mod placing;
 mod plan;
 mod protocol;
 mod sections;
+mod stand_in;
 mod units;
 mod yaml;
 
+pub use labels::listed;
+pub use placing::trigger_column;
 pub use plan::{Plan, Purpose};
 pub use sections::StreamChoice;
-pub use units::{doubt_units, preview_samples};
+pub use units::{Origin, preview_samples};
 
 use crate::Result;
 use crate::engine::Engine;

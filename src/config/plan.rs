@@ -1,10 +1,19 @@
 //! From a configuration and an input's header to all that an engine is built from.
 
-use super::Config;
+use super::header::{self, names};
+use super::model::{self, Model};
+use super::units::{self, Preview, UnitInUse};
+use super::{Config, labels, noise, placing};
 use crate::engine::Setup;
-use crate::model::{Header, Sensor};
-use crate::{Error, Result};
+use crate::formats::fif::{self, Forward};
+use crate::model::{ChannelKind, Covariance, Header, Sensor};
+use crate::signal::FilterSettings;
+use crate::{Error, Result, limits};
 use nalgebra::DMatrix;
+use tracing::{info, warn};
+
+/// With fewer sensors, a dipole's six parameters fit almost any field.
+const FEW_SENSORS: usize = 12;
 
 /// What the engine is for, which decides the defaults.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,22 +28,169 @@ pub struct Plan {
     pub setup: Setup,
     /// Channels of the input that are left out because they are marked bad.
     pub bad_channels: Vec<String>,
+    pub units: Vec<UnitInUse>,
+}
+
+impl Plan {
+    /// How many sensors there are of each kind, in words.
+    pub fn sensor_counts(&self) -> String {
+        let kinds = [(ChannelKind::Mag, "mag"), (ChannelKind::Grad, "grad"), (ChannelKind::Eeg, "eeg")];
+        let count = |(kind, name)| {
+            let count = self.setup.sensors.iter().filter(|sensor| sensor.kind == kind).count();
+            (count > 0).then(|| format!("{count} {name}"))
+        };
+        kinds.into_iter().filter_map(count).collect::<Vec<_>>().join(", ")
+    }
+
+    /// Keeps only the sensors at these places, which ascend.
+    pub fn keep_sensors(&mut self, kept: &[usize]) {
+        let setup = &mut self.setup;
+        model::pick(&mut setup.lead_field, kept, false);
+        setup.sensors = kept.iter().map(|&sensor| setup.sensors[sensor].clone()).collect();
+        setup.noise = setup.noise.as_ref().map(|noise| noise.select_rows(kept).select_columns(kept));
+        for pattern in &mut setup.projectors {
+            *pattern = kept.iter().map(|&sensor| pattern[sensor]).collect();
+        }
+        setup.projectors.retain(|pattern| pattern.iter().any(|&value| value != 0.0));
+    }
 }
 
 impl Config {
-    /// Whether `setup` cannot do without a preview, because a unit is neither declared nor given.
-    pub(crate) fn needs_preview(&self, _header: &Header) -> bool {
-        false
-    }
-
     /// Reads the files, matches the channels and logs what it worked out. `preview` holds the
     /// input's first samples as they arrive, or nothing; it only serves to infer or doubt units.
-    pub(crate) fn setup(&self, _header: &Header, _preview: &[f64], _: Purpose) -> Result<Plan> {
-        Err(Error::runtime("not built yet"))
+    pub(crate) fn setup(&self, input: &Header, preview: &[f64], purpose: Purpose) -> Result<Plan> {
+        let mut header = header::complete(&self.input, input)?;
+        let (rate_hz, width) = (input.rate_hz, input.channels.len());
+        let tracking = purpose == Purpose::Track;
+        // What needs no large file comes first, so that a slip is reported at once.
+        let filter = self.filters(rate_hz, tracking)?;
+        let (window_samples, hop_samples) = match purpose {
+            Purpose::Track => (samples(self.window.length, rate_hz), samples(self.window.hop, rate_hz)),
+            Purpose::Fit { samples } => (samples, samples),
+        };
+        check_span("the window", window_samples, width)?;
+        let events = self.events.as_ref().filter(|_| tracking);
+        let events = events.map(|events| placing::events(events, &header)).transpose()?;
+
+        let covariance = self.noise.covariance.as_deref().map(fif::read_covariance).transpose()?;
+        let mut model = self.model(&mut header, covariance.as_ref())?;
+        let noise = (covariance.as_ref().zip(self.noise.covariance.as_ref()))
+            .map(|(covariance, path)| noise::covariance(&mut model, covariance, &header, path))
+            .transpose()?;
+        let Model { mut sensors, lead_field } = model;
+        let preview = Preview { samples: preview, width };
+        let units = units::set_gains(&mut sensors, &header, self.input.unit, preview)?;
+        let projectors = header.projectors.iter().chain(covariance.iter().flat_map(|c| &c.projectors));
+        let regions = if tracking { self.regions.as_slice() } else { &[] };
+        let place = |region| placing::region(region, &lead_field, rate_hz, filter);
+
+        let setup = Setup {
+            rate_hz,
+            input_channels: width,
+            projectors: noise::patterns(projectors, &sensors)?,
+            regions: regions.iter().map(place).collect::<Result<_>>()?,
+            triggers: if tracking { self.triggers.clone() } else { Vec::new() },
+            events,
+            sensors,
+            lead_field,
+            noise,
+            baseline_samples: self.noise.baseline.map(|seconds| samples(seconds, rate_hz)),
+            meg_rank: header.meg_rank,
+            input_lowpass_hz: header.lowpass_hz,
+            filter,
+            artifacts: self.artifacts.settings(tracking),
+            window_samples,
+            hop_samples,
+            solver: self.solver,
+        };
+        let bad = header.channels[..width].iter().filter(|channel| channel.bad);
+        let plan = Plan { setup, bad_channels: bad.map(|c| c.name.clone()).collect(), units };
+        log(&plan);
+        Ok(plan)
+    }
+
+    /// Marks the channels that the configuration and its files call bad, and models the others.
+    fn model(&self, header: &mut Header, covariance: Option<&Covariance>) -> Result<Model> {
+        let forward = self.head.forward.as_deref().map(fif::read_forward).transpose()?;
+        let mut elsewhere = Vec::new();
+        if let Some(Forward { header: modelled, .. }) = &forward {
+            let bad = modelled.channels.iter().filter(|channel| channel.bad);
+            header::mark_bad(header, &bad.map(|channel| &channel.name).collect::<Vec<_>>());
+            elsewhere.extend(names(modelled));
+        }
+        if let Some(covariance) = covariance {
+            header::mark_bad(header, &covariance.bads);
+            elsewhere.extend(covariance.channels.iter().map(String::as_str));
+        }
+        header::mark_configured_bad(header, &self.input, &elsewhere)?;
+        match forward.zip(self.head.forward.as_ref()) {
+            Some((forward, path)) => model::from_forward(self, header, forward, path),
+            None => model::built_in(self, header),
+        }
+    }
+
+    fn filters(&self, rate_hz: f64, tracking: bool) -> Result<FilterSettings> {
+        let cutoff = |key: &str, hz: Option<f64>| {
+            let checked = |hz| placing::below_half_rate(&format!("filter.{key}"), hz, rate_hz);
+            hz.filter(|&hz| hz > 0.0).map(checked).transpose()
+        };
+        let filter = FilterSettings {
+            highpass_hz: cutoff("highpass_hz", self.filter.highpass_hz.or(tracking.then_some(1.0)))?,
+            lowpass_hz: cutoff("lowpass_hz", self.filter.lowpass_hz)?,
+            notch_hz: cutoff("notch_hz", self.filter.notch_hz)?,
+        };
+        match filter.highpass_hz.zip(filter.lowpass_hz) {
+            Some((high, low)) if low <= high => Err(Error::input(
+                format!("filter.lowpass_hz is {low}, which is not above the high-pass of {high} Hz"),
+                "set filter.highpass_hz lower, or to 0",
+            )),
+            _ => Ok(filter),
+        }
     }
 
     /// Writes `Engine::baseline` between `Scene::sensors` to `noise.save`, if that is given.
-    pub(crate) fn save_baseline(&self, _: &[Sensor], _: &(DMatrix<f64>, usize)) -> Result<()> {
-        Err(Error::runtime("not built yet"))
+    pub(crate) fn save_baseline(
+        &self,
+        sensors: &[Sensor],
+        (matrix, degrees_of_freedom): &(DMatrix<f64>, usize),
+    ) -> Result<()> {
+        let Some(path) = &self.noise.save else { return Ok(()) };
+        let covariance = Covariance {
+            channels: sensors.iter().map(|sensor| sensor.name.clone()).collect(),
+            matrix: matrix.clone(),
+            bads: Vec::new(),
+            projectors: Vec::new(),
+            degrees_of_freedom: *degrees_of_freedom,
+        };
+        fif::write_covariance(path, &covariance)?;
+        info!("saved the baseline's noise covariance to {}", path.display());
+        Ok(())
+    }
+}
+
+/// A duration in whole samples, at least one.
+pub(super) fn samples(seconds: f64, rate_hz: f64) -> usize {
+    ((seconds * rate_hz).round() as usize).max(1)
+}
+
+pub(super) fn check_span(what: &str, samples: usize, channels: usize) -> Result<()> {
+    if samples.saturating_mul(channels) <= limits::WINDOW_VALUES {
+        return Ok(());
+    }
+    Err(Error::input(
+        format!("{what} has {samples} samples of {channels} channels, which is too long"),
+        format!("shorten it to at most {} samples", limits::WINDOW_VALUES / channels),
+    ))
+}
+
+fn log(plan: &Plan) {
+    let Setup { sensors, lead_field, rate_hz, .. } = &plan.setup;
+    if !plan.bad_channels.is_empty() {
+        info!("left out as bad: {}", labels::listed(&plan.bad_channels));
+    }
+    let (counts, points) = (plan.sensor_counts(), lead_field.points.len());
+    info!("fitting {counts} channels at {rate_hz:.1} Hz on {points} points");
+    if sensors.len() < FEW_SENSORS {
+        warn!("only {} channels take part, so even a wrong dipole will fit well", sensors.len());
     }
 }
