@@ -1,5 +1,11 @@
 //! The command line: one file per command.
 
+mod check;
+mod fit;
+mod init;
+mod offline;
+mod track;
+
 use crate::Result;
 use clap::{Parser, Subcommand};
 use std::io::IsTerminal;
@@ -21,13 +27,23 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    Placeholder,
+    /// Run the engine on a recording, as fast as it goes
+    Track(track::Arguments),
+    /// Fit one window of a recording
+    Fit(fit::Arguments),
+    /// Print a commented configuration that fits a recording or a stream
+    Init(init::Arguments),
+    /// Validate a configuration, and report channels, units, rank, grid, filter delay and load
+    Check(check::Arguments),
 }
 
 impl Command {
     fn execute(self) -> Result<()> {
         match self {
-            Self::Placeholder => Ok(()),
+            Self::Track(arguments) => track::execute(arguments),
+            Self::Fit(arguments) => fit::execute(arguments),
+            Self::Init(arguments) => init::execute(arguments),
+            Self::Check(arguments) => check::execute(arguments),
         }
     }
 }

@@ -66,7 +66,8 @@ fn renamed(old: &[&str], renames: &[(String, String)]) -> Result<Vec<String>> {
 fn relabel(header: &mut Header, new: &[String]) {
     let old = header.channels.clone();
     let column_of = |name: &str| old.iter().position(|channel| channel.name == name);
-    for (channel, name) in header.channels.iter_mut().zip(new).filter(|(c, name)| c.name != **name) {
+    for (channel, name) in header.channels.iter_mut().zip(new).filter(|(c, name)| c.name != **name)
+    {
         channel.name.clone_from(name);
         if let Some(column) = column_of(name) {
             channel.placement.clone_from(&old[column].placement);
@@ -146,7 +147,9 @@ fn grade(header: &Header) -> Option<i32> {
 pub fn check_grades(header: &Header, other: &Header, file: &str) -> Result<()> {
     match (grade(header), grade(other)) {
         (Some(ours), Some(theirs)) if ours != theirs => Err(Error::input(
-            format!("the input has gradient compensation of grade {ours}, but {file} has grade {theirs}"),
+            format!(
+                "the input has gradient compensation of grade {ours}, but {file} has grade {theirs}"
+            ),
             "make that file from data of the input's grade (MNE: apply_gradient_compensation)",
         )),
         (None, Some(theirs @ 1..)) => {

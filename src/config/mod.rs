@@ -17,7 +17,7 @@ pub use labels::listed;
 pub use placing::trigger_column;
 pub use plan::{Plan, Purpose};
 pub use sections::StreamChoice;
-pub use units::{Origin, preview_samples};
+pub use units::{Origin, doubt_units, preview_samples};
 
 use crate::Result;
 use crate::engine::Engine;

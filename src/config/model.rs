@@ -21,11 +21,19 @@ pub struct Model {
     pub lead_field: LeadField,
 }
 
-pub fn from_forward(config: &Config, header: &Header, forward: Forward, path: &Path) -> Result<Model> {
+pub fn from_forward(
+    config: &Config,
+    header: &Header,
+    forward: Forward,
+    path: &Path,
+) -> Result<Model> {
     let file = path.display().to_string();
     let Forward { mut lead_field, header: modelled } = forward;
-    let usable: Vec<_> =
-        header.channels.iter().map(|c| if is_candidate(c) { c.name.as_str() } else { "" }).collect();
+    let usable: Vec<_> = header
+        .channels
+        .iter()
+        .map(|c| if is_candidate(c) { c.name.as_str() } else { "" })
+        .collect();
     let columns = labels::pair(&lead_field.channels, &usable, "the input")?;
     let kind = |row: usize| modelled.channels[row].kind;
     let matched: Vec<_> = (0..columns.len()).filter_map(|row| Some((row, columns[row]?))).collect();
@@ -149,7 +157,9 @@ fn report_unmatched(
     let bad_here = header.channels.iter().filter(|channel| channel.bad).map(|c| &c.name);
     let bads: Vec<_> = bad_here.chain(&config.input.bads).collect();
     let missing: Vec<_> = (modelled.channels.iter().zip(columns))
-        .filter(|(channel, column)| column.is_none() && !channel.bad && kinds.contains(&channel.kind))
+        .filter(|(channel, column)| {
+            column.is_none() && !channel.bad && kinds.contains(&channel.kind)
+        })
         .map(|(channel, _)| channel.name.as_str())
         .filter(|name| labels::places(name, &bads).is_empty())
         .collect();

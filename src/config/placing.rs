@@ -32,7 +32,9 @@ pub fn region(
 ) -> Result<RegionSettings> {
     let Region { name, band_hz: band_hz @ [low, high], direction, zscore, .. } = region.clone();
     below_half_rate(&format!("band_hz of the region {name:?}"), high, rate_hz)?;
-    if filter.highpass_hz.is_some_and(|hz| hz >= high) || filter.lowpass_hz.is_some_and(|hz| hz <= low) {
+    if filter.highpass_hz.is_some_and(|hz| hz >= high)
+        || filter.lowpass_hz.is_some_and(|hz| hz <= low)
+    {
         return Err(Error::input(
             format!("the filters remove the band of the region {name:?}, {low} to {high} Hz"),
             "set filter.highpass_hz and filter.lowpass_hz around the region's band_hz",
@@ -80,10 +82,16 @@ fn patch(name: String, path: &Path, lead_field: &LeadField) -> Result<Outline> {
 
 pub fn events(events: &Events, header: &Header) -> Result<EventSettings> {
     let Events { codes, epoch, fit, .. } = events.clone();
-    check_span("events.epoch_ms", samples(epoch[1] - epoch[0], header.rate_hz), header.channels.len())?;
+    check_span(
+        "events.epoch_ms",
+        samples(epoch[1] - epoch[0], header.rate_hz),
+        header.channels.len(),
+    )?;
     let column = match (&events.channel, &events.stream) {
         (Some(label), _) => {
             let found = labels::pair(&[label], &names(header), "the input")?[0];
+            // Reference coils may be known only from `input.info`, and have no column.
+            let found = found.filter(|&c| header.channels[c].kind != ChannelKind::MegReference);
             Some(found.ok_or_else(|| labels::absent("events.channel", label, &names(header)))?)
         }
         (None, Some(_)) => None,
@@ -96,7 +104,8 @@ pub fn events(events: &Events, header: &Header) -> Result<EventSettings> {
 pub fn trigger_column(header: &Header) -> Result<Option<usize>> {
     let names = names(header);
     let combined = COMBINED_TRIGGERS.iter().find_map(|label| labels::places(label, &names).pop());
-    let lines = (0..names.len()).filter(|&column| header.channels[column].kind == ChannelKind::Stim);
+    let lines =
+        (0..names.len()).filter(|&column| header.channels[column].kind == ChannelKind::Stim);
     let lines: Vec<_> = lines.collect();
     if combined.is_none() && lines.len() > 1 {
         let lines: Vec<_> = lines.iter().map(|&column| names[column]).collect();

@@ -34,7 +34,8 @@ pub struct Plan {
 impl Plan {
     /// How many sensors there are of each kind, in words.
     pub fn sensor_counts(&self) -> String {
-        let kinds = [(ChannelKind::Mag, "mag"), (ChannelKind::Grad, "grad"), (ChannelKind::Eeg, "eeg")];
+        let kinds =
+            [(ChannelKind::Mag, "mag"), (ChannelKind::Grad, "grad"), (ChannelKind::Eeg, "eeg")];
         let count = |(kind, name)| {
             let count = self.setup.sensors.iter().filter(|sensor| sensor.kind == kind).count();
             (count > 0).then(|| format!("{count} {name}"))
@@ -47,7 +48,8 @@ impl Plan {
         let setup = &mut self.setup;
         model::pick(&mut setup.lead_field, kept, false);
         setup.sensors = kept.iter().map(|&sensor| setup.sensors[sensor].clone()).collect();
-        setup.noise = setup.noise.as_ref().map(|noise| noise.select_rows(kept).select_columns(kept));
+        setup.noise =
+            setup.noise.as_ref().map(|noise| noise.select_rows(kept).select_columns(kept));
         for pattern in &mut setup.projectors {
             *pattern = kept.iter().map(|&sensor| pattern[sensor]).collect();
         }
@@ -56,6 +58,13 @@ impl Plan {
 }
 
 impl Config {
+    /// Whether `setup` may need a preview, because a unit is neither declared nor given.
+    pub(crate) fn needs_preview(&self, header: &Header) -> bool {
+        // `input.info` can make a sensor of a channel that the header calls something else.
+        let retyped = self.input.info.is_some() && header.channels.iter().any(|c| c.unit.is_none());
+        retyped || self.input.unit.leaves_open(header)
+    }
+
     /// Reads the files, matches the channels and logs what it worked out. `preview` holds the
     /// input's first samples as they arrive, or nothing; it only serves to infer or doubt units.
     pub(crate) fn setup(&self, input: &Header, preview: &[f64], purpose: Purpose) -> Result<Plan> {
@@ -65,7 +74,9 @@ impl Config {
         // What needs no large file comes first, so that a slip is reported at once.
         let filter = self.filters(rate_hz, tracking)?;
         let (window_samples, hop_samples) = match purpose {
-            Purpose::Track => (samples(self.window.length, rate_hz), samples(self.window.hop, rate_hz)),
+            Purpose::Track => {
+                (samples(self.window.length, rate_hz), samples(self.window.hop, rate_hz))
+            }
             Purpose::Fit { samples } => (samples, samples),
         };
         check_span("the window", window_samples, width)?;
@@ -78,9 +89,11 @@ impl Config {
             .map(|(covariance, path)| noise::covariance(&mut model, covariance, &header, path))
             .transpose()?;
         let Model { mut sensors, lead_field } = model;
-        let preview = Preview { samples: preview, width };
-        let units = units::set_gains(&mut sensors, &header, self.input.unit, preview)?;
-        let projectors = header.projectors.iter().chain(covariance.iter().flat_map(|c| &c.projectors));
+        let first = Preview { samples: preview, width };
+        let units = units::set_gains(&mut sensors, &header, self.input.unit, first)?;
+        units::doubt_units(&sensors, width, preview);
+        let projectors =
+            header.projectors.iter().chain(covariance.iter().flat_map(|c| &c.projectors));
         let regions = if tracking { self.regions.as_slice() } else { &[] };
         let place = |region| placing::region(region, &lead_field, rate_hz, filter);
 
@@ -135,13 +148,18 @@ impl Config {
             hz.filter(|&hz| hz > 0.0).map(checked).transpose()
         };
         let filter = FilterSettings {
-            highpass_hz: cutoff("highpass_hz", self.filter.highpass_hz.or(tracking.then_some(1.0)))?,
+            highpass_hz: cutoff(
+                "highpass_hz",
+                self.filter.highpass_hz.or(tracking.then_some(1.0)),
+            )?,
             lowpass_hz: cutoff("lowpass_hz", self.filter.lowpass_hz)?,
             notch_hz: cutoff("notch_hz", self.filter.notch_hz)?,
         };
         match filter.highpass_hz.zip(filter.lowpass_hz) {
             Some((high, low)) if low <= high => Err(Error::input(
-                format!("filter.lowpass_hz is {low}, which is not above the high-pass of {high} Hz"),
+                format!(
+                    "filter.lowpass_hz is {low}, which is not above the high-pass of {high} Hz"
+                ),
                 "set filter.highpass_hz lower, or to 0",
             )),
             _ => Ok(filter),

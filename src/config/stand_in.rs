@@ -30,7 +30,10 @@ impl Config {
         }
         if self.input.labels.is_empty() {
             config.input.rename.clear();
-            config.input.bads.retain(|bad| !labels::places(bad, &header::names(&header)).is_empty());
+            config
+                .input
+                .bads
+                .retain(|bad| !labels::places(bad, &header::names(&header)).is_empty());
             config.events.iter_mut().for_each(|events| {
                 (events.channel, events.stream) = (None, Some(Default::default()));
             });
@@ -51,7 +54,8 @@ impl Config {
             let channel = |label| Channel::new(label, ChannelKind::Unknown);
             Header::new(0.0, labels.into_iter().map(channel).collect())
         };
-        let wants_meg = self.input.sensors.is_some_and(|(_, kinds)| !kinds.contains(&ChannelKind::Eeg));
+        let wants_meg =
+            self.input.sensors.is_some_and(|(_, kinds)| !kinds.contains(&ChannelKind::Eeg));
         Ok(if !self.input.labels.is_empty() {
             (electrodes(self.input.labels.clone()), "input.labels".into(), true)
         } else if let Some(path) = &self.input.info {

@@ -71,7 +71,9 @@ impl UnitOverride {
             return Ok(Self(match read_unit(node)? {
                 (choice, None) => [choice; 3],
                 (choice, Some(ChannelKind::Eeg)) => [choice, Choice::Declared, Choice::Declared],
-                (Choice::Given(1.0), _) => [Choice::Declared, Choice::Given(1.0), Choice::Given(1.0)],
+                (Choice::Given(1.0), _) => {
+                    [Choice::Declared, Choice::Given(1.0), Choice::Given(1.0)]
+                }
                 (choice, Some(ChannelKind::Mag)) => [Choice::Declared, choice, Choice::Infer],
                 (choice, Some(_)) => [Choice::Declared, Choice::Infer, choice],
             }));
@@ -86,6 +88,19 @@ impl UnitOverride {
             *choice = section.get(scale.key, read)?.unwrap_or_default();
         }
         Ok(choices)
+    }
+
+    /// Whether a channel that may be fitted has a unit that only its samples can tell.
+    pub(super) fn leaves_open(self, header: &Header) -> bool {
+        SCALES.iter().zip(self.0).any(|(scale, choice)| {
+            let may_be = |kind| kind == scale.kind || kind == ChannelKind::Unknown;
+            let mut channels = header.channels.iter().filter(|channel| may_be(channel.kind));
+            match choice {
+                Choice::Declared => channels.any(|channel| channel.unit.is_none()),
+                Choice::Given(_) => false,
+                Choice::Infer => true,
+            }
+        })
     }
 }
 
@@ -144,7 +159,7 @@ pub fn preview_samples(rate_hz: f64) -> usize {
     ((rate_hz / 2.0) as usize).max(8)
 }
 
-/// Sets each sensor's gain, and warns of signals that are then far from their usual size.
+/// Sets each sensor's gain.
 pub fn set_gains(
     sensors: &mut [Sensor],
     header: &Header,
@@ -164,10 +179,11 @@ pub fn set_gains(
         let (sure, unsure): (Vec<_>, Vec<_>) = group.into_iter().partition(|s| known(s).is_some());
         let inferred = match unsure.is_empty() {
             true => f64::NAN,
-            false => infer(scale, size(&unsure, preview), mixed)?,
+            false => {
+                infer(scale, size(&Vec::from_iter(unsure.iter().map(|s| &**s)), preview), mixed)?
+            }
         };
-        let mut group: Vec<_> = sure.into_iter().chain(unsure).collect();
-        for sensor in &mut group {
+        for sensor in sure.into_iter().chain(unsure) {
             let (unit, origin) = known(sensor).unwrap_or((inferred, Origin::Inferred));
             sensor.gain *= unit;
             let unit = UnitInUse { key: scale.key, unit: scale.name(unit), origin };
@@ -175,7 +191,6 @@ pub fn set_gains(
                 used.push(unit);
             }
         }
-        doubt(scale, size(&group, preview));
     }
     Ok(used)
 }
@@ -188,7 +203,8 @@ fn infer(scale: &Scale, size: Option<f64>, mixed: bool) -> Result<f64> {
         Error::input(cause, "state it with input.unit, as in uV or {mag: fT, grad: fT/cm}")
     };
     let size = size.ok_or_else(|| refuse("their first samples are flat or missing".into()))?;
-    let candidate = |&(name, unit, rarity): &(_, f64, f64)| (scale.misfit(size * unit) * rarity, name, unit);
+    let candidate =
+        |&(name, unit, rarity): &(_, f64, f64)| (scale.misfit(size * unit) * rarity, name, unit);
     let mut candidates: Vec<_> = scale.units.iter().map(candidate).collect();
     candidates.sort_by(|a, b| a.0.total_cmp(&b.0));
     let ((best, name, unit), (second, other, _)) = (candidates[0], candidates[1]);
@@ -204,6 +220,15 @@ fn infer(scale: &Scale, size: Option<f64>, mixed: bool) -> Result<f64> {
         scale.key
     );
     Ok(unit)
+}
+
+/// Warns of signals that are far from their usual size. `preview` has `width` values per sample.
+/// `Config::setup` does this itself when it is given a preview.
+pub fn doubt_units(sensors: &[Sensor], width: usize, preview: &[f64]) {
+    for scale in &SCALES {
+        let group: Vec<_> = sensors.iter().filter(|sensor| sensor.kind == scale.kind).collect();
+        doubt(scale, size(&group, Preview { samples: preview, width }));
+    }
 }
 
 fn doubt(scale: &Scale, size: Option<f64>) {
@@ -223,8 +248,8 @@ fn doubt(scale: &Scale, size: Option<f64>) {
 
 /// The median over the sensors of their RMS times gain, without each one's DC offset and, for EEG,
 /// without what the reference adds to all of them. `None` if none of them varies.
-fn size(sensors: &[&mut Sensor], preview: Preview) -> Option<f64> {
-    let trace = |sensor: &&mut Sensor| -> Vec<f64> {
+fn size(sensors: &[&Sensor], preview: Preview) -> Option<f64> {
+    let trace = |sensor: &&Sensor| -> Vec<f64> {
         let samples = preview.samples.chunks_exact(preview.width);
         let values: Vec<_> = samples.map(|sample| sample[sensor.column] * sensor.gain).collect();
         let level = median(values.iter().copied()).unwrap_or(f64::NAN);

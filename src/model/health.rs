@@ -2,6 +2,7 @@
 
 use super::{ChannelKind, Vec3};
 use std::fmt;
+use tracing::{info, warn};
 
 /// Something that the operator should hear of. The engine queues these, since it cannot log.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,6 +29,32 @@ pub enum Notice {
         code: i32,
         time: f64,
     },
+}
+
+impl Notice {
+    pub fn log(self, scene: &Scene) {
+        let name = |sensor: usize| &scene.sensors[sensor].name;
+        match self {
+            Self::Gap { time, seconds } => {
+                warn!(
+                    "the timestamps jump by {seconds:.3} s at {time:.3} s, so the window starts again"
+                );
+            }
+            Self::SensorLost { sensor, fault } => {
+                let fault = match fault {
+                    SensorFault::Flat => "is flat",
+                    SensorFault::Railed => "is railed",
+                    SensorFault::NotANumber => "sends no numbers",
+                };
+                warn!("channel {:?} {fault}, so the fit goes on without it", name(sensor));
+            }
+            Self::SensorBack { sensor } => info!("channel {:?} works again", name(sensor)),
+            Self::Calibrated { rank } => info!("a new whitener of rank {rank} is in use"),
+            Self::TrialRejected { code, time } => {
+                info!("the event {code} at {time:.3} s gave no trial: artifact or missing samples");
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,0 +1,195 @@
+//! `diptrack check`: validates a configuration, and reports what a run would do.
+
+use super::offline::Reader;
+use crate::config::{Config, Plan, Purpose, listed};
+use crate::engine::{Engine, Setup};
+use crate::formats::table::check_outputs;
+use crate::model::{ChannelKind, Output, Status};
+use crate::{Error, Result};
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use rand_distr::{Distribution, StandardNormal};
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+/// The load is the mean over this many fits, or over those that `PATIENCE` allows.
+const FITS: usize = 200;
+const PATIENCE: Duration = Duration::from_secs(3);
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The YAML configuration
+    config: PathBuf,
+    /// A recording of the input. Without one, the configuration's own files stand in for it
+    recording: Option<PathBuf>,
+    /// The condition of an evoked file that holds several: its name, or its index from 0
+    #[arg(long, value_name = "NAME", requires = "recording")]
+    condition: Option<String>,
+}
+
+type Lines = Vec<(&'static str, String)>;
+
+pub fn execute(arguments: Arguments) -> Result<()> {
+    let config = Config::load(&arguments.config)?;
+    let open = |path: &PathBuf| Reader::open(&config, path, arguments.condition.as_deref());
+    let mut reader = arguments.recording.as_ref().map(open).transpose()?;
+    let inputs = reader.as_ref().map_or_else(|| config.files(), |reader| reader.inputs(&config));
+    check_outputs(config.noise.save.as_slice(), false, &inputs)?;
+
+    let (plan, input, units) = match reader.as_ref().zip(arguments.recording.as_ref()) {
+        Some((reader, path)) => {
+            let plan = config.setup(&reader.recording.header, reader.preview(), Purpose::Track)?;
+            let units = listed(&plan.units.iter().map(ToString::to_string).collect::<Vec<_>>());
+            (plan, path.display().to_string(), units)
+        }
+        None => {
+            let stand_in = config.stand_in()?;
+            let plan = stand_in.config.setup(&stand_in.header, &[], Purpose::Track)?;
+            let input = format!("no recording, so {} stands in", stand_in.origin);
+            (plan, input, "not known without a recording".into())
+        }
+    };
+    let mut lines = describe(&plan, &input, units);
+    let (frequencies, noise) = (frequencies(&plan.setup), Noise::new(&plan.setup));
+    let hop = plan.setup.hop_samples as f64 / plan.setup.rate_hz;
+    let mut engine = Engine::from_setup(plan.setup)?;
+    let delay = |&hz: &f64| format!("{:.1} ms at {hz:.1} Hz", engine.filter_delay(hz) * 1e3);
+    lines.push(("filter delay", listed(&frequencies.iter().map(delay).collect::<Vec<_>>())));
+    let on = if reader.is_some() { "the recording" } else { "noise" };
+    let load = match time_per_fit(&mut engine, reader.as_mut(), noise)? {
+        Some(time) if time > hop => {
+            tracing::warn!(
+                "a live run would skip updates; lengthen window.hop_ms or coarsen the grid"
+            );
+            load(time, hop, on)
+        }
+        Some(time) => load(time, hop, on),
+        None => format!("not measured, since {on} gave too few valid fits"),
+    };
+    lines.extend([("rank", engine.rank().to_string()), ("load", load)]);
+    print(&lines.iter().map(|(name, text)| format!("{name:<14}{text}\n")).collect::<String>())
+}
+
+/// Writes to standard output, whose reader may have gone.
+pub(super) fn print(text: &str) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::runtime(format!("writing to standard output failed: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn load(time: f64, hop: f64, on: &str) -> String {
+    format!("{:.1} % of one core: {:.3} ms per update on {on}", 100.0 * time / hop, time * 1e3)
+}
+
+fn describe(plan: &Plan, input: &str, units: String) -> Lines {
+    let Setup { rate_hz, input_channels, sensors, lead_field, filter, solver, .. } = &plan.setup;
+    let span =
+        |samples: usize| format!("{samples} samples ({:.1} ms)", samples as f64 * 1e3 / rate_hz);
+    let cutoffs = [
+        ("high-pass", filter.highpass_hz),
+        ("low-pass", filter.lowpass_hz),
+        ("notch", filter.notch_hz),
+    ];
+    let cutoffs: Vec<_> =
+        cutoffs.iter().filter_map(|(name, hz)| Some(format!("{name} {} Hz", (*hz)?))).collect();
+    let noise = match (&plan.setup.noise, plan.setup.baseline_samples) {
+        (_, Some(samples)) => format!("from a baseline of {}", span(samples)),
+        (Some(_), _) => "from noise.covariance".into(),
+        _ => "diagonal: 5 fT/cm, 20 fT and 0.2 uV".into(),
+    };
+    let orientation = if lead_field.fixed { "fixed" } else { "free" };
+    let reference = sensors.iter().any(|sensor| sensor.kind == ChannelKind::Eeg);
+    let reference = if reference { ", and the average reference" } else { "" };
+    let (window, hop) = (span(plan.setup.window_samples), span(plan.setup.hop_samples));
+    vec![
+        ("input", format!("{input}: {input_channels} channels at {rate_hz:.1} Hz")),
+        ("channels", format!("{} fitted: {}", sensors.len(), plan.sensor_counts())),
+        ("bad channels", listed(&plan.bad_channels)),
+        ("units", units),
+        ("projectors", format!("{}{reference}", plan.setup.projectors.len())),
+        ("noise", noise),
+        ("grid", format!("{} points, {orientation} orientations", lead_field.points.len())),
+        ("solver", format!("{}, {} dipole slots", solver.method.name(), solver.count.most())),
+        ("window", format!("{window}, every {hop}")),
+        ("filters", listed(&cutoffs)),
+    ]
+}
+
+/// Where the filters' delay matters: in the regions' bands, or else at a rhythm that they pass.
+fn frequencies(setup: &Setup) -> Vec<f64> {
+    let mut centres: Vec<_> =
+        setup.regions.iter().map(|r| r.band_hz.iter().sum::<f64>() / 2.0).collect();
+    let low = setup.filter.highpass_hz.unwrap_or(0.0);
+    let high = setup.filter.lowpass_hz.unwrap_or(setup.rate_hz / 2.0);
+    if centres.is_empty() {
+        centres.push(if low < 10.0 && 10.0 < high { 10.0 } else { (low + high) / 2.0 });
+    }
+    centres.sort_by(f64::total_cmp);
+    centres.dedup();
+    centres
+}
+
+/// White noise of an ordinary size, which is the hardest input for the search.
+struct Noise {
+    sizes: Vec<f64>,
+    period: f64,
+    /// After this many samples, an engine that gives no fits never will.
+    enough: u64,
+    random: StdRng,
+}
+
+impl Noise {
+    fn new(setup: &Setup) -> Self {
+        let mut sizes = vec![0.0; setup.input_channels];
+        for sensor in &setup.sensors {
+            sizes[sensor.column] = match sensor.kind {
+                ChannelKind::Mag => 100e-15,
+                ChannelKind::Grad => 25e-13,
+                _ => 5e-6,
+            };
+        }
+        let start = setup.baseline_samples.unwrap_or(0) + setup.window_samples;
+        let enough = 2 * (start + FITS * setup.hop_samples) as u64 + 10 * setup.rate_hz as u64;
+        Self { sizes, period: 1.0 / setup.rate_hz, enough, random: StdRng::seed_from_u64(0) }
+    }
+
+    fn sample(&mut self) -> Vec<f64> {
+        let normal = Distribution::<f64>::sample_iter(StandardNormal, &mut self.random);
+        self.sizes.iter().zip(normal).map(|(size, normal)| size * normal).collect()
+    }
+}
+
+/// The mean compute time of the valid updates, but for the first, which starts cold.
+fn time_per_fit(
+    engine: &mut Engine,
+    mut reader: Option<&mut Reader>,
+    mut noise: Noise,
+) -> Result<Option<f64>> {
+    let start = Instant::now();
+    let mut times = Vec::new();
+    while times.len() <= FITS && (times.len() < 3 || start.elapsed() < PATIENCE) {
+        let note = |output: Output<'_>| match output {
+            Output::Update(update) if update.status == Status::Valid => {
+                times.push(update.compute_time)
+            }
+            _ => {}
+        };
+        let fed = engine.counts().samples;
+        match &mut reader {
+            _ if fed > noise.enough => break,
+            Some(reader) => match reader.next(engine.samples_to_update())? {
+                Some((samples, stamps)) => engine.push(samples, stamps, note)?,
+                None => break,
+            },
+            None => engine.push(&noise.sample(), &[fed as f64 * noise.period], note)?,
+        }
+        while let Some(notice) = engine.next_notice() {
+            notice.log(engine.scene());
+        }
+    }
+    Ok((times.len() > 1).then(|| times[1..].iter().sum::<f64>() / (times.len() - 1) as f64))
+}

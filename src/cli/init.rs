@@ -1,0 +1,145 @@
+//! `diptrack init`: prints a commented configuration that fits an input.
+
+use super::check::print;
+use super::offline::Reader;
+use crate::Result;
+use crate::config::{Config, Origin, Plan, Purpose, listed, trigger_column};
+use crate::engine::Engine;
+use crate::live::{self, Query};
+use crate::model::{ChannelKind, Header};
+use std::path::PathBuf;
+
+const TEMPLATE: &str = include_str!("init.yaml");
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A recording to fit the configuration to
+    recording: Option<PathBuf>,
+    /// A live stream to fit it to, or the stream to take from an XDF recording
+    #[arg(long, value_name = "NAME")]
+    stream: Option<String>,
+    /// The condition of an evoked file that holds several: its name, or its index from 0
+    #[arg(long, value_name = "NAME", requires = "recording")]
+    condition: Option<String>,
+}
+
+/// The parts of the template that depend on the input.
+struct Blanks {
+    summary: String,
+    stream: String,
+    sensors: &'static str,
+    unit: String,
+    lowpass: &'static str,
+    length_ms: f64,
+    events: String,
+}
+
+pub fn execute(arguments: Arguments) -> Result<()> {
+    let mut blanks = Blanks {
+        summary: "As it stands, it localizes any EEG input with 10-05 labels.".into(),
+        stream: "# stream: {name: MyAmp}".into(),
+        sensors: "# sensors: eeg",
+        unit: "# unit: uV".into(),
+        lowpass: "# lowpass_hz: 40",
+        length_ms: 250.0,
+        events: "stream: {name: Markers}".into(),
+    };
+    if let Some(name) = &arguments.stream {
+        blanks.stream = format!("stream: {{name: {}}}", quoted(name));
+    }
+    if let Some(path) = &arguments.recording {
+        let reader = Reader::open(&blanks.config()?, path, arguments.condition.as_deref())?;
+        blanks.fit(&reader.recording.header, reader.preview(), reader.recording.samples)?;
+    } else if let Some(name) = &arguments.stream {
+        let probe = live::probe(&Query::named(name))?;
+        blanks.fit(&probe.header, &probe.preview, None)?;
+    }
+    print(&blanks.text())
+}
+
+impl Blanks {
+    /// Fills the blanks in, and builds an engine from the result to be sure that it runs.
+    fn fit(&mut self, header: &Header, preview: &[f64], samples: Option<u64>) -> Result<()> {
+        if header.rate_hz >= 100.0 {
+            self.lowpass = "lowpass_hz: 40";
+        }
+        if let Some(samples) = samples {
+            let whole_ms = (samples as f64 * 1e3 / header.rate_hz).floor();
+            self.length_ms = self.length_ms.min(whole_ms.max(0.001));
+        }
+        if let Ok(Some(column)) = trigger_column(header) {
+            self.events = format!("channel: {}", quoted(&header.channels[column].name));
+        }
+        let plan = self.plan(header, preview)?;
+        let is_eeg = plan.setup.sensors[0].kind == ChannelKind::Eeg;
+        self.sensors = if is_eeg { "sensors: eeg" } else { "sensors: meg" };
+        let inferred =
+            |key| plan.units.iter().filter(|u| u.key == key).all(|u| u.origin == Origin::Inferred);
+        let pinned = plan.units.iter().filter(|unit| inferred(unit.key));
+        let pinned: Vec<_> = pinned.map(|unit| format!("{}: {}", unit.key, unit.unit)).collect();
+        if !pinned.is_empty() {
+            self.unit = format!("unit: {{{}}}", pinned.join(", "));
+        }
+        let units: Vec<_> = plan.units.iter().map(ToString::to_string).collect();
+        self.summary = format!(
+            "Made for an input of {} channels at {:.1} Hz.\n# Fitted: {}. Bad: {}.\n# Units: {}.",
+            header.channels.len(),
+            header.rate_hz,
+            plan.sensor_counts(),
+            listed(&plan.bad_channels),
+            listed(&units)
+        );
+        Engine::from_setup(plan.setup).map(drop)
+    }
+
+    /// Falls back on the EEG where the MEG cannot be modelled from the header alone.
+    fn plan(&mut self, header: &Header, preview: &[f64]) -> Result<Plan> {
+        self.config()?.setup(header, preview, Purpose::Track).or_else(|error| {
+            let has_meg = |kind| matches!(kind, ChannelKind::Mag | ChannelKind::Grad);
+            if !header.channels.iter().any(|channel| has_meg(channel.kind)) {
+                return Err(error);
+            }
+            self.sensors = "sensors: eeg";
+            let plan =
+                self.config()?.setup(header, preview, Purpose::Track).map_err(|_| error.clone())?;
+            tracing::warn!("choosing the EEG, since the MEG cannot be used: {error}");
+            Ok(plan)
+        })
+    }
+
+    fn config(&self) -> Result<Config> {
+        Config::from_yaml(&self.text())
+    }
+
+    /// A line of the template that holds `$name` takes that blank, and keeps its comment.
+    fn text(&self) -> String {
+        let length = format!("length_ms: {}", self.length_ms);
+        let blanks = [
+            ("$summary", self.summary.as_str()),
+            ("$stream", &self.stream),
+            ("$sensors", self.sensors),
+            ("$unit", &self.unit),
+            ("$lowpass", self.lowpass),
+            ("$length", &length),
+            ("$events", &self.events),
+        ];
+        let fill = |line: &str| match blanks
+            .iter()
+            .find_map(|(name, text)| Some((line.split_once(name)?, text)))
+        {
+            Some(((before, comment), text)) => {
+                format!("{:<33} {}", format!("{before}{text}"), comment.trim())
+                    .trim_end()
+                    .to_owned()
+                    + "\n"
+            }
+            None => format!("{line}\n"),
+        };
+        TEMPLATE.lines().map(fill).collect()
+    }
+}
+
+/// A JSON string is a YAML string too, whatever it holds.
+fn quoted(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
