@@ -62,7 +62,7 @@ test("the demo's dipoles are drawn where the sources are, and move", async (cont
   await page.dragAndDrop("#free", "#top");
   await until("the head to turn", async () => (await pictureOf(page, "#free canvas")) !== backdrop);
   await page.waitForSelector("#banner", { state: "hidden" });
-  assert.deepEqual(faults, []);
+  assert.equal(faults.join("\n"), "");
 
   await demo.stop();
   await page.waitForSelector("#banner:has-text('Connection lost')");
@@ -100,7 +100,7 @@ test("a hostile name stays text, and the banner follows the sender", async (cont
   send();
   await page.waitForSelector("#status.valid");
   assert.ok(await page.isHidden("#banner"));
-  assert.deepEqual(faults, []);
+  assert.equal(faults.join("\n"), "");
 });
 
 test("a report shows the rows of the tracks as its slider moves", async (context) => {
@@ -153,5 +153,5 @@ test("a report shows the rows of the tracks as its slider moves", async (context
     "the player to advance",
     async () => Number(await page.inputValue("#slider")) > index + 10,
   );
-  assert.deepEqual(faults, []);
+  assert.equal(faults.join("\n"), "");
 });
