@@ -6,6 +6,8 @@ mod error;
 
 mod limits;
 
+mod log;
+
 mod progress;
 
 mod model;

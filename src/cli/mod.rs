@@ -1,14 +1,18 @@
 //! The command line: one file per command.
 
 mod check;
+mod demo;
 mod fit;
 mod init;
 mod offline;
+mod replay;
+mod run;
+mod streams;
 mod track;
 
-use crate::Result;
+use crate::{Result, log};
 use clap::{Parser, Subcommand};
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
 /// Real-time MEG/EEG dipole tracking over Lab Streaming Layer.
@@ -27,6 +31,10 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Localize a simulated subject through LSL, and show the estimates beside the truth
+    Demo(demo::Arguments),
+    /// Localize a live stream, and publish the dipole tracks on LSL
+    Run(run::Arguments),
     /// Run the engine on a recording, as fast as it goes
     Track(track::Arguments),
     /// Fit one window of a recording
@@ -35,15 +43,23 @@ enum Command {
     Init(init::Arguments),
     /// Validate a configuration, and report channels, units, rank, grid, filter delay and load
     Check(check::Arguments),
+    /// Play a recording on LSL in real time
+    Replay(replay::Arguments),
+    /// List the LSL streams in reach
+    Streams,
 }
 
 impl Command {
     fn execute(self) -> Result<()> {
         match self {
+            Self::Demo(arguments) => demo::execute(arguments),
+            Self::Run(arguments) => run::execute(arguments),
             Self::Track(arguments) => track::execute(arguments),
             Self::Fit(arguments) => fit::execute(arguments),
             Self::Init(arguments) => init::execute(arguments),
             Self::Check(arguments) => check::execute(arguments),
+            Self::Replay(arguments) => replay::execute(arguments),
+            Self::Streams => streams::execute(),
         }
     }
 }
@@ -57,16 +73,18 @@ pub fn command_line() -> ExitCode {
         _ => tracing::Level::INFO,
     };
     tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
+        .with_writer(|| log::Stderr)
         .with_ansi(std::io::stderr().is_terminal())
         .with_max_level(level)
         .with_target(false)
         .init();
-    match arguments.command.execute() {
+    let status = match arguments.command.execute() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error}");
+            let _ = log::Stderr.write_all(format!("error: {error}\n").as_bytes());
             ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
         }
-    }
+    };
+    log::flush();
+    status
 }

@@ -3,6 +3,7 @@
 use super::clock::Correction;
 use super::lsl::{self, Ended, Inlet, Stream};
 use super::stop::{Stop, TICK};
+use crate::config::preview_samples;
 use crate::formats::stream_header;
 use crate::model::Header;
 use crate::{Error, Result, limits};
@@ -15,7 +16,6 @@ const QUEUED_VALUES: usize = 10_000_000;
 const HELD_VALUES: usize = 50_000_000;
 /// The most samples of one pull.
 const PULL: usize = 256;
-const PREVIEW_SECONDS: f64 = 0.5;
 /// How long a sender may take to tell the time, or to send its first samples.
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -51,17 +51,26 @@ impl Connection {
         Ok(Self { stream, header, inlet, correction: None, held: Samples::default(), ended: false })
     }
 
-    /// The first half second of samples, or what comes of it in good time. They stay to be pulled.
+    /// The samples that tell the unit, or what comes of them in good time. They stay to be pulled.
     pub fn preview(&mut self, stop: &Stop) -> Vec<f64> {
-        let wanted = (PREVIEW_SECONDS * self.stream.rate_hz).ceil() as usize;
         let start = Instant::now();
-        while self.held.times.len() < wanted && start.elapsed() < PATIENCE {
+        let wanted = self.preview_values();
+        while self.held.values.len() < wanted && start.elapsed() < PATIENCE {
             if stop.is_requested() || self.ended {
                 break;
             }
             self.hold();
         }
-        self.held.values[..self.held.values.len().min(wanted * self.stream.channels)].to_vec()
+        self.held.values[..self.held.values.len().min(wanted)].to_vec()
+    }
+
+    pub fn preview_values(&self) -> usize {
+        preview_samples(self.stream.rate_hz) * self.stream.channels
+    }
+
+    /// Whether the sender went away while its samples were held.
+    pub fn has_ended(&self) -> bool {
+        self.ended
     }
 
     /// Does slow `work`, and keeps the samples that arrive meanwhile.

@@ -1,12 +1,38 @@
 //! Live input and output: LSL, threads, reconnection and health.
+//!
+//! ```text
+//! intake ─► ring ─► compute ─► message ─► publish ─► outlets, osc
+//! markers ─────────────┘                     ├─► record (CSV)
+//!                                            └─► monitor (log, view)
+//! ```
+//!
+//! `intake`, `markers`, `compute`, `publish` and `record` each have a thread, which `session`
+//! starts. `monitor` runs on the caller's. No thread waits for one that does I/O.
 
 mod clock;
+mod compute;
 mod connection;
+mod intake;
 pub mod lsl;
+mod markers;
+mod message;
+mod monitor;
+mod osc;
+mod outlets;
+mod pacing;
+mod player;
+mod publish;
+mod record;
+mod ring;
 mod search;
+mod session;
 mod stop;
+mod summary;
+mod threads;
 
+pub use player::Player;
 pub use search::Query;
+pub use session::Session;
 pub use stop::Stop;
 
 use crate::Result;

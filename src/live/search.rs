@@ -4,6 +4,7 @@
 
 use super::lsl::{self, Stream};
 use super::stop::Stop;
+use crate::config::StreamChoice;
 use crate::{Error, Result};
 use std::fmt;
 use std::time::{Duration, Instant};
@@ -100,6 +101,13 @@ impl Query {
             format!("{intro}{}", list(streams))
         };
         Error::input(format!("no stream found: looked for {self}"), remedy)
+    }
+}
+
+impl From<&StreamChoice> for Query {
+    fn from(choice: &StreamChoice) -> Self {
+        let StreamChoice { name, kind, source_id } = choice.clone();
+        Self { name, stream_type: kind, source_id }
     }
 }
 

@@ -1,1 +1,5 @@
 //! Simulated subjects and studies.
+
+mod subject;
+
+pub use subject::{SOURCES, Subject};

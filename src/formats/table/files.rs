@@ -24,6 +24,14 @@ pub struct Paths {
     pub others: Vec<PathBuf>,
 }
 
+impl Paths {
+    /// Every file that is written.
+    pub fn all(&self) -> Vec<PathBuf> {
+        let tables = [&self.tracks, &self.sources, &self.triggers, &self.evoked];
+        tables.into_iter().flatten().chain(&self.others).cloned().collect()
+    }
+}
+
 /// The CSV files of one run.
 pub struct Tables {
     tracks: Table,
@@ -37,10 +45,8 @@ pub struct Tables {
 impl Tables {
     /// Opens the files and writes their headers. If any path is refused, no file is changed.
     pub fn create(paths: &Paths, scene: &Scene, inputs: &[PathBuf]) -> Result<Self> {
-        let tables = [&paths.tracks, &paths.sources, &paths.triggers, &paths.evoked];
-        let outputs: Vec<_> = tables.into_iter().flatten().chain(&paths.others).cloned().collect();
         let to_stdout = paths.tracks_to_stdout && paths.tracks.is_none();
-        check_outputs(&outputs, to_stdout, inputs)?;
+        check_outputs(&paths.all(), to_stdout, inputs)?;
         let tracks = track_columns(scene.slots);
         Ok(Self {
             tracks: match to_stdout {

@@ -163,13 +163,13 @@ impl Outlet {
         self.outlet.consumer_count() > 0
     }
 
-    pub fn push(&self, time: f64, values: &[f64]) {
+    pub fn push(&self, time: f64, values: &[impl Copy + Into<f64>]) {
         // Any type but the declared one would disconnect the readers.
-        let value = |&value: &f64| match self.format {
-            Format::Float32 => Value::F32(value as f32),
-            _ => Value::F64(value),
-        };
-        self.outlet.push(&Sample { timestamp: time, values: values.iter().map(value).collect() });
+        let values = values.iter().map(|&value| match self.format {
+            Format::Float32 => Value::F32(value.into() as f32),
+            _ => Value::F64(value.into()),
+        });
+        self.outlet.push(&Sample { timestamp: time, values: values.collect() });
     }
 
     pub fn push_text(&self, time: f64, text: &str) {

@@ -146,8 +146,9 @@ impl Outlet {
         self.0.have_consumers()
     }
 
-    pub fn push(&self, time: f64, values: &[f64]) {
-        report(self.0.push_sample_ex(&values.to_vec(), time, true));
+    pub fn push(&self, time: f64, values: &[impl Copy + Into<f64>]) {
+        let values: Vec<f64> = values.iter().map(|&value| value.into()).collect();
+        report(self.0.push_sample_ex(&values, time, true));
     }
 
     pub fn push_text(&self, time: f64, text: &str) {

@@ -1,0 +1,49 @@
+//! `diptrack streams`: the LSL streams in reach.
+
+use crate::live::lsl::{self, Stream};
+use crate::{Error, Result};
+use std::collections::BTreeMap;
+use std::io::{ErrorKind, Write};
+
+/// A search is a UDP packet, which may get lost.
+const ROUNDS: usize = 2;
+const TITLES: [&str; 7] = ["name", "type", "channels", "rate_hz", "format", "source_id", "host"];
+
+pub fn execute() -> Result<()> {
+    lsl::configure(lsl::Reach::Configured)?;
+    let mut found = BTreeMap::new();
+    for _ in 0..ROUNDS {
+        found.extend(lsl::resolve()?.into_iter().map(|s| ((s.name.clone(), s.uid.clone()), s)));
+    }
+    if found.is_empty() {
+        tracing::warn!("no stream is in reach: check the sender, the firewall and lsl_api.cfg");
+        return Ok(());
+    }
+    let rows = std::iter::once(TITLES.map(String::from)).chain(found.values().map(row));
+    match std::io::stdout().write_all(align(&rows.collect::<Vec<_>>()).as_bytes()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::runtime(format!("writing to standard output failed: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn row(stream: &Stream) -> [String; TITLES.len()] {
+    let Stream { name, stream_type, channels, rate_hz, format, source_id, host, .. } = stream;
+    let rate = if *rate_hz > 0.0 { (*rate_hz as f32).to_string() } else { "irregular".into() };
+    // A name must not be able to send commands to the terminal.
+    let printable = |text: &String| text.replace(char::is_control, "\u{fffd}");
+    [name, stream_type, &channels.to_string(), &rate, format, source_id, host].map(printable)
+}
+
+fn align(rows: &[[String; TITLES.len()]]) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths: [_; TITLES.len()] = std::array::from_fn(|column| width(column).unwrap_or(0));
+    let line = |row: &[String; TITLES.len()]| {
+        let pad = |(cell, width): (&String, usize)| {
+            format!("{cell}{}", " ".repeat(width + 2 - cell.chars().count()))
+        };
+        format!("{}\n", row.iter().zip(widths).map(pad).collect::<String>().trim_end())
+    };
+    rows.iter().map(line).collect()
+}

@@ -1,0 +1,232 @@
+//! The engine's thread: samples from the ring, packets to the publisher.
+
+use super::lsl;
+use super::message::{Content, Outbox, Progress};
+use super::pacing::{Arrival, Pacer};
+use super::ring::{self, Reader, Writer};
+use super::stop::TICK;
+use super::threads::{self, Link};
+use crate::Result;
+use crate::engine::{Engine, Pace};
+use crate::model::{Counts, FieldMap, Output, Status, Update};
+use crossbeam_channel::{Receiver, Sender};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+/// The most samples of one push, which keeps their age up to date during a long hop.
+const PIECE: usize = 64;
+/// Seconds between reports of progress, and between updates while there are no data.
+const BEAT: f64 = 0.1;
+/// The ring's length in seconds, and its limit in values.
+const RING_SECONDS: f64 = 4.0;
+const RING_VALUES: usize = 16_000_000;
+
+/// What outlasts an engine, and passes to the next when the sender returns with other channels.
+pub struct Wiring {
+    pub outbox: Outbox,
+    pub link: Arc<Link>,
+    /// The times and codes of events.
+    pub marks: Receiver<(f64, i32)>,
+    /// The view lends a map whenever it wants one filled.
+    pub blank_maps: Receiver<FieldMap>,
+    pub filled_maps: Sender<(FieldMap, bool)>,
+    pub max_age: f64,
+    pub progress: Progress,
+}
+
+/// The inlet thread's hold on a running engine.
+pub struct EngineThread {
+    ring: Writer,
+    closing: Arc<AtomicBool>,
+    thread: JoinHandle<Result<Wiring>>,
+}
+
+impl EngineThread {
+    /// `held` samples are about to be written at once.
+    pub fn start(
+        mut engine: Engine,
+        channels: usize,
+        hop_samples: usize,
+        held: usize,
+        wiring: Wiring,
+    ) -> Result<Self> {
+        if let Some(worker) = engine.detach_worker() {
+            threads::spawn("worker", move || worker.run())?;
+        }
+        let rate_hz = engine.scene().rate_hz;
+        let span = ((RING_SECONDS * rate_hz) as usize).min(RING_VALUES / channels).max(4 * PIECE);
+        let (writer, reader) = ring::ring(channels, held + span);
+        let closing = Arc::new(AtomicBool::new(false));
+        let compute = Compute {
+            pacer: Pacer::new(hop_samples as f64 / rate_hz, wiring.max_age),
+            blank: Update::blank(0.0, Status::NoData, engine.scene().slots),
+            earlier: wiring.progress.counts,
+            values: vec![0.0; PIECE * channels],
+            least_room: span / 4,
+            ring: reader,
+            next_beat: 0.0,
+            baseline_sent: false,
+            engine,
+            wiring,
+        };
+        let flag = closing.clone();
+        let thread = threads::spawn("engine", move || compute.run(&flag))?;
+        Ok(Self { ring: writer, closing, thread })
+    }
+
+    /// Adds a sample. If the ring is full it waits, and the LSL library queues what follows.
+    pub fn write(&mut self, arrival: Arrival, values: &[f64]) {
+        while !self.ring.push(arrival, values) && self.is_running() {
+            self.wake();
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+
+    pub fn wake(&self) {
+        self.thread.thread().unpark();
+    }
+
+    pub fn is_running(&self) -> bool {
+        !self.thread.is_finished()
+    }
+
+    /// Lets the engine take in what is left in the ring.
+    pub fn finish(self) -> Result<Wiring> {
+        self.closing.store(true, Ordering::Release);
+        self.wake();
+        threads::join(self.thread)?
+    }
+}
+
+struct Compute {
+    engine: Engine,
+    ring: Reader,
+    wiring: Wiring,
+    pacer: Pacer,
+    /// With less room than this in the ring, nothing is solved, whatever the timestamps say.
+    least_room: usize,
+    /// The totals of the engines before this one.
+    earlier: Counts,
+    values: Vec<f64>,
+    blank: Update,
+    next_beat: f64,
+    baseline_sent: bool,
+}
+
+impl Compute {
+    fn run(mut self, closing: &AtomicBool) -> Result<Wiring> {
+        loop {
+            let was_closing = closing.load(Ordering::Acquire);
+            self.wiring.outbox.refill();
+            for (time, code) in self.wiring.marks.try_iter() {
+                self.engine.mark(time, code);
+            }
+            if self.ring.waiting() > 0 {
+                self.push_piece()?;
+            } else if was_closing {
+                self.report();
+                return Ok(self.wiring);
+            } else {
+                std::thread::park_timeout(TICK);
+            }
+            self.beat();
+        }
+    }
+
+    /// Pushes the oldest waiting samples, up to the next update at most.
+    fn push_piece(&mut self) -> Result<()> {
+        let mut arrivals = [Arrival::default(); PIECE];
+        let peeked = self.ring.peek(&mut arrivals);
+        if arrivals[0].restart && self.engine.counts().samples > 0 {
+            self.engine.interrupt();
+        }
+        let start = lsl::clock();
+        let due = self.engine.samples_to_update().clamp(1, peeked);
+        let (count, pace) = self.plan(&arrivals[..due], start);
+        let channels = self.values.len() / PIECE;
+        let values = &mut self.values[..count * channels];
+        self.ring.take(count, values);
+        let times = arrivals.map(|arrival| arrival.time);
+
+        // A trigger does not say which sample caused it, but follows the one before in the output.
+        let mut cause = arrivals[0];
+        let (outbox, pacer) = (&mut self.wiring.outbox, &self.pacer);
+        self.engine.push_at(pace, values, &times[..count], |output| match output {
+            Output::Update(update) => outbox.send(Content::Update, |p| p.set_update(update)),
+            Output::Sources { time, values } => {
+                cause.time = time;
+                outbox.send(Content::Sources { time }, |p| values.clone_into(&mut p.values));
+            }
+            Output::Trigger { time, index } => {
+                let deadline = pacer.deadline(&cause);
+                outbox.send(Content::Trigger { time, index, deadline }, |_| ());
+            }
+            Output::Evoked { code, trials, update } => {
+                outbox.send(Content::Evoked { code, trials }, |p| p.set_update(update));
+            }
+        })?;
+        self.wiring.progress.busy += lsl::clock() - start;
+        self.wiring.progress.newest = Some(times[count - 1]);
+        Ok(())
+    }
+
+    /// How many of `arrivals` are alike in freshness and connection, and how fresh they are.
+    fn plan(&mut self, arrivals: &[Arrival], now: f64) -> (usize, Pace) {
+        let (waiting, rate_hz) = (self.ring.waiting(), self.engine.scene().rate_hz);
+        let behind = |index: usize| (waiting - index - 1) as f64 / rate_hz;
+        let may_fire = |index: usize| self.pacer.fire(&arrivals[index], behind(index), now);
+        let fire = may_fire(0);
+        let differs = |&index: &usize| arrivals[index].restart || may_fire(index) != fire;
+        let count = (1..arrivals.len()).find(differs).unwrap_or(arrivals.len());
+        let fresh = self.pacer.solve(&arrivals[count - 1], behind(count - 1), now);
+        let solve = fresh && self.ring.room() >= self.least_room;
+        (count, Pace { solve, fire: fire && solve })
+    }
+
+    /// The chores that fall due a few times a second.
+    fn beat(&mut self) {
+        let now = lsl::clock();
+        if now < self.next_beat {
+            return;
+        }
+        self.next_beat = now + BEAT;
+        if let Some(status) = self.wiring.link.outage().filter(|_| self.ring.waiting() == 0) {
+            (self.blank.time, self.blank.status) = (now, status);
+            let content = Content::Heartbeat { newest: self.wiring.progress.newest };
+            self.wiring.outbox.send(content, |packet| packet.set_update(&self.blank));
+        }
+        if let Ok(mut map) = self.wiring.blank_maps.try_recv() {
+            let fits = map.measured.len() == self.engine.scene().sensors.len();
+            let filled = fits && self.engine.field_map(&mut map);
+            let _ = self.wiring.filled_maps.try_send((map, filled));
+        }
+        self.report();
+    }
+
+    fn report(&mut self) {
+        let Wiring { outbox, progress, .. } = &mut self.wiring;
+        while let Some(notice) = self.engine.next_notice() {
+            outbox.tell(Content::Notice(notice));
+        }
+        if let Some(baseline) = self.engine.baseline().filter(|_| !self.baseline_sent) {
+            outbox.tell(Content::Baseline(baseline));
+            self.baseline_sent = true;
+        }
+        progress.counts = sum(self.earlier, self.engine.counts());
+        progress.lost_outputs = outbox.lost();
+        outbox.tell(Content::Progress(*progress));
+    }
+}
+
+fn sum(a: Counts, b: Counts) -> Counts {
+    Counts {
+        samples: a.samples + b.samples,
+        updates: a.updates + b.updates,
+        skipped: a.skipped + b.skipped,
+        gaps: a.gaps + b.gaps,
+        triggers: a.triggers + b.triggers,
+        suppressed: std::array::from_fn(|reason| a.suppressed[reason] + b.suppressed[reason]),
+    }
+}

@@ -1,0 +1,126 @@
+//! The thread that turns a marker stream into events.
+
+use super::connection::{Connection, Samples};
+use super::lsl::{self, Ended, Stream};
+use super::search::Query;
+use super::stop::Stop;
+use super::threads::{self, Complaint};
+use crate::Result;
+use crate::config::Config;
+use crate::formats::marker_code;
+use crate::model::{ChannelKind, Header};
+use crossbeam_channel::{Receiver, Sender, bounded};
+use std::time::{Duration, Instant};
+
+/// How many events may wait while a model is built.
+const WAITING: usize = 16_384;
+/// A marker stream may be quiet for long. After this, it is asked whether it is still there.
+const QUIET: Duration = Duration::from_secs(5);
+
+/// Which marker stream the events come from, if not from a channel of the input.
+pub fn query(config: &Config, header: &Header) -> Option<Query> {
+    let events = config.events.as_ref().filter(|events| events.channel.is_none())?;
+    let has_channel = header.channels.iter().any(|channel| channel.kind == ChannelKind::Stim);
+    let any = || Query { stream_type: Some("Markers".into()), ..Query::default() };
+    events.stream.as_ref().map(Query::from).or_else(|| (!has_channel).then(any))
+}
+
+/// Follows the matching stream until `stop`, from `first` on if that is there already.
+pub fn start(first: Option<Stream>, query: Query, stop: Stop) -> Result<Receiver<(f64, i32)>> {
+    let (marks, receiver) = bounded(WAITING);
+    let mut reader =
+        MarkerReader { query, marks, stop, complaint: Complaint::default(), warned: false };
+    threads::spawn("markers", move || reader.run(first))?;
+    Ok(receiver)
+}
+
+struct MarkerReader {
+    query: Query,
+    marks: Sender<(f64, i32)>,
+    stop: Stop,
+    complaint: Complaint,
+    /// Whether a marker without a code has been logged.
+    warned: bool,
+}
+
+impl MarkerReader {
+    fn run(&mut self, mut found: Option<Stream>) {
+        while !self.stop.is_requested() {
+            let problem = match found.take().map_or_else(|| self.find(), |first| Ok(Some(first))) {
+                Ok(Some(stream)) => self.follow(stream).err().map(|error| error.to_string()),
+                Ok(None) => Some(format!("no marker stream found: waiting for {}", self.query)),
+                Err(error) => Some(error.to_string()),
+            };
+            if let Some(problem) = problem {
+                self.complaint.raise(problem);
+                self.stop.sleep(Duration::from_millis(200));
+            }
+        }
+    }
+
+    fn find(&self) -> Result<Option<Stream>> {
+        self.query.markers(&lsl::resolve()?)
+    }
+
+    fn follow(&mut self, stream: Stream) -> Result<()> {
+        let mut connection = Connection::open(stream)?;
+        connection.synchronize(&self.stop)?;
+        tracing::info!("taking events from {}", connection.stream);
+        self.complaint = Complaint::default();
+        let mut level = 0.0;
+        let mut heard = Instant::now();
+        while !self.stop.is_requested() {
+            match self.read(&mut connection, &mut level) {
+                Ok(true) => heard = Instant::now(),
+                Ok(false) if heard.elapsed() < QUIET => {}
+                // A pulled cable closes nothing, so only a newcomer shows that the stream is gone.
+                Ok(false) => match self.find() {
+                    Ok(Some(other)) if other.uid != connection.stream.uid => break,
+                    _ => heard = Instant::now(),
+                },
+                Err(Ended) => break,
+            }
+        }
+        Ok(())
+    }
+
+    /// Passes on the events that arrive within a moment, and says whether anything did.
+    /// `level` is the last value of a regular stream, in which an event is a change.
+    fn read(
+        &mut self,
+        connection: &mut Connection,
+        level: &mut f64,
+    ) -> std::result::Result<bool, Ended> {
+        if connection.stream.is_text() {
+            let marker = connection.pull_text()?;
+            return Ok(marker.map(|(time, text)| self.mark_text(time, &text)).is_some());
+        }
+        let mut samples = Samples::default();
+        connection.pull(&mut samples)?;
+        let Connection { stream, header, .. } = connection;
+        for (&time, values) in samples.times.iter().zip(samples.values.chunks(stream.channels)) {
+            if stream.stream_type == "annotations" {
+                // MNE-LSL has one channel per description.
+                for (channel, _) in header.channels.iter().zip(values).filter(|(_, v)| **v != 0.0) {
+                    self.mark_text(time, &channel.name);
+                }
+            } else if stream.rate_hz == 0.0 || (values[0] != *level && values[0] != 0.0) {
+                self.mark_text(time, &values[0].to_string());
+            }
+            *level = values[0];
+        }
+        Ok(!samples.times.is_empty())
+    }
+
+    fn mark_text(&mut self, time: f64, text: &str) {
+        match marker_code(text) {
+            Some(code) if self.marks.try_send((time, code)).is_err() => {
+                tracing::warn!("event {code} was dropped: {WAITING} events are waiting already");
+            }
+            None if !std::mem::replace(&mut self.warned, true) => {
+                tracing::warn!("markers without a number, such as {text:?}, are ignored");
+            }
+            _ => {}
+        }
+    }
+}

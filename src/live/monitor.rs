@@ -1,0 +1,186 @@
+//! Watches a run for the operator: the log and the view.
+
+use super::lsl;
+use super::message::{Content, Layout, Packet, Progress};
+use super::stop::TICK;
+use super::threads::Link;
+use crate::Result;
+use crate::config::Config;
+use crate::model::{FieldMap, Health, Notice, Suppression, Update};
+use crate::view::Feed;
+use crossbeam_channel::{Receiver, Sender, TryRecvError};
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
+
+/// Rate and load are averages over this many seconds.
+const SPAN: f64 = 3.0;
+/// Seconds between warnings about the same lasting trouble.
+const WARNING_INTERVAL: f64 = 5.0;
+
+/// The view, and the channels by which a field map goes to the engine and comes back.
+pub struct Viewer {
+    pub feed: Feed,
+    pub blank_maps: Sender<FieldMap>,
+    pub filled_maps: Receiver<(FieldMap, bool)>,
+}
+
+pub struct Monitor<'a> {
+    config: &'a Config,
+    layout: Arc<Layout>,
+    link: Arc<Link>,
+    viewer: Option<Viewer>,
+    health: Health,
+    lost_sensors: BTreeSet<usize>,
+    recent: VecDeque<Progress>,
+    /// When trouble was last logged, and the totals then.
+    warned: (f64, Progress),
+    outcome: Result<()>,
+}
+
+impl<'a> Monitor<'a> {
+    pub fn new(
+        config: &'a Config,
+        stream: String,
+        layout: Arc<Layout>,
+        link: Arc<Link>,
+        viewer: Option<Viewer>,
+    ) -> Self {
+        Self {
+            config,
+            layout,
+            link,
+            viewer,
+            health: Health { stream, ..Health::default() },
+            lost_sensors: BTreeSet::new(),
+            recent: VecDeque::new(),
+            warned: (f64::NEG_INFINITY, Progress::default()),
+            outcome: Ok(()),
+        }
+    }
+
+    /// Handles `packets`, in batches, until their sender is dropped. `observe` gets each update
+    /// with its age. Fails if the baseline could not be saved.
+    pub fn run(
+        mut self,
+        packets: &Receiver<Packet>,
+        mut observe: impl FnMut(&Update, f64),
+    ) -> Result<()> {
+        loop {
+            match packets.try_recv() {
+                Ok(packet) => self.handle(&packet, &mut observe),
+                Err(TryRecvError::Empty) => std::thread::sleep(TICK),
+                Err(TryRecvError::Disconnected) => return self.outcome,
+            }
+        }
+    }
+
+    fn handle(&mut self, packet: &Packet, observe: &mut impl FnMut(&Update, f64)) {
+        if let (Some(viewer), Some(output)) = (&self.viewer, packet.output()) {
+            viewer.feed.output(&output);
+        }
+        match &packet.content {
+            Content::Update | Content::Heartbeat { .. } => {
+                self.health.age = packet.age;
+                self.health.compute_time = packet.update.compute_time;
+                observe(&packet.update, packet.age);
+            }
+            Content::Layout(layout) => {
+                self.layout = layout.clone();
+                self.lost_sensors.clear();
+                self.recent.clear();
+                if let Some(viewer) = &self.viewer {
+                    viewer.feed.scene(&layout.scene);
+                }
+            }
+            Content::Notice(notice) => self.note(*notice),
+            Content::Progress(progress) => {
+                self.measure(progress);
+                self.warn(progress);
+                self.show();
+            }
+            Content::Baseline(baseline) => {
+                if let Err(error) = self.config.save_baseline(&self.layout.scene.sensors, baseline)
+                {
+                    tracing::error!("{error}");
+                    self.outcome = Err(crate::Error::runtime(error));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn note(&mut self, notice: Notice) {
+        notice.log(&self.layout.scene);
+        match notice {
+            Notice::SensorLost { sensor, .. } => drop(self.lost_sensors.insert(sensor)),
+            Notice::SensorBack { sensor } => drop(self.lost_sensors.remove(&sensor)),
+            _ => {}
+        }
+    }
+
+    fn measure(&mut self, progress: &Progress) {
+        let Layout { scene, bad_channels, .. } = &*self.layout;
+        let health = &mut self.health;
+        health.counts = progress.counts;
+        health.receiving = self.link.outage().is_none();
+        let lost = self.lost_sensors.iter().map(|&sensor| &scene.sensors[sensor].name);
+        health.bad_channels = bad_channels.iter().chain(lost).cloned().collect();
+
+        // The samples' own timestamps give the rate without the jitter of their arrival.
+        let Some(newest) = progress.newest.filter(|_| health.receiving) else {
+            (health.true_rate_hz, health.load) = (0.0, 0.0);
+            return self.recent.clear();
+        };
+        let span = |earlier: &Progress| newest - earlier.newest.unwrap_or(newest);
+        self.recent.retain(|earlier| {
+            (0.0..=SPAN).contains(&span(earlier)) && earlier.counts.gaps == progress.counts.gaps
+        });
+        if self.recent.back().is_none_or(|last| span(last) > 0.0) {
+            self.recent.push_back(*progress);
+        }
+        if let Some(first) = self.recent.front().filter(|first| span(first) > 0.0) {
+            let samples = (progress.counts.samples - first.counts.samples) as f64;
+            health.true_rate_hz = samples / span(first);
+            health.load = (progress.busy - first.busy) / (samples / scene.rate_hz);
+        }
+    }
+
+    fn warn(&mut self, progress: &Progress) {
+        let now = lsl::clock();
+        let (then, before) = &self.warned;
+        let stale = |progress: &Progress| progress.counts.suppressed[Suppression::Stale as usize];
+        let skipped = progress.counts.skipped - before.counts.skipped;
+        let suppressed = stale(progress) - stale(before);
+        if now - then < WARNING_INTERVAL || skipped + suppressed == 0 {
+            return;
+        }
+        if skipped > 0 {
+            tracing::warn!(
+                "skipped {skipped} stale updates to catch up (load {:.0} %); if this goes on, \
+                 raise window.hop_ms or use a coarser grid",
+                100.0 * self.health.load
+            );
+        }
+        if suppressed > 0 {
+            tracing::warn!(
+                "suppressed {suppressed} triggers on data older than safety.max_age_ms ({} ms)",
+                self.config.safety.max_age * 1e3
+            );
+        }
+        self.warned = (now, *progress);
+    }
+
+    fn show(&self) {
+        let Some(Viewer { feed, blank_maps, filled_maps }) = &self.viewer else { return };
+        feed.health(&self.health);
+        if let Ok((mut map, filled)) = filled_maps.try_recv() {
+            if filled {
+                feed.field(&map);
+            }
+            let sensors = self.layout.scene.sensors.len();
+            map.measured.resize(sensors, 0.0);
+            map.fitted.resize(sensors, 0.0);
+            let _ = blank_maps.try_send(map);
+        }
+    }
+}

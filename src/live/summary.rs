@@ -1,0 +1,46 @@
+//! The account of a run, logged at its end.
+
+use super::intake::Received;
+use super::publish::Published;
+use crate::model::Suppression;
+
+/// In the order of the status codes.
+const STATUSES: [&str; 5] = ["valid", "filling", "calibrating", "artifact", "no data"];
+
+pub fn log(received: &Received, published: &Published, has_triggers: bool) {
+    let Received { samples, dropped, unusable, reconnections } = received;
+    let counts = published.progress.counts;
+    tracing::info!(
+        "samples: {samples} received, {} processed, {dropped} dropped, {unusable} unusable; \
+         {} gaps, {reconnections} reconnections",
+        counts.samples,
+        counts.gaps
+    );
+    tracing::info!(
+        "updates: {}, {} skipped",
+        tally("published", STATUSES, published.updates),
+        counts.skipped
+    );
+    if has_triggers {
+        let suppressed = tally("suppressed", Suppression::ALL, counts.suppressed);
+        tracing::info!("triggers: {} fired, {suppressed}", counts.triggers);
+    }
+    if published.progress.lost_outputs > 0 {
+        let lost = published.progress.lost_outputs;
+        tracing::warn!("{lost} outputs were lost because the machine was too busy to send them");
+    }
+}
+
+/// Such as `12 published (10 valid, 2 filling)`.
+fn tally<const N: usize>(
+    what: &str,
+    kinds: [impl std::fmt::Display; N],
+    counts: [u64; N],
+) -> String {
+    let occurring = counts.iter().zip(kinds).filter(|(count, _)| **count > 0);
+    let parts: Vec<_> = occurring.map(|(count, kind)| format!("{count} {kind}")).collect();
+    match counts.iter().sum::<u64>() {
+        0 => format!("0 {what}"),
+        total => format!("{total} {what} ({})", parts.join(", ")),
+    }
+}

@@ -1,0 +1,51 @@
+//! What the threads of a run share.
+
+use crate::model::Status;
+use crate::{Error, Result};
+use std::sync::atomic::{AtomicU8, Ordering};
+use std::thread::JoinHandle;
+
+/// Whether samples are coming. The inlet's thread sets it.
+#[derive(Debug, Default)]
+pub struct Link(AtomicU8);
+
+impl Link {
+    /// `None` while samples come, else `NoData`, or `Calibrating` while a new model is built.
+    pub fn outage(&self) -> Option<Status> {
+        let code = self.0.load(Ordering::Acquire);
+        [Status::NoData, Status::Calibrating].into_iter().find(|&status| status as u8 == code)
+    }
+
+    pub fn set_outage(&self, outage: Option<Status>) {
+        self.0.store(outage.unwrap_or(Status::Valid) as u8, Ordering::Release);
+    }
+}
+
+/// Keeps a thread that tries again and again from logging the same problem each time.
+#[derive(Debug, Default)]
+pub struct Complaint(String);
+
+impl Complaint {
+    pub fn raise(&mut self, problem: impl std::fmt::Display) {
+        let problem = problem.to_string();
+        if problem != self.0 {
+            tracing::warn!("{problem}");
+            self.0 = problem;
+        }
+    }
+}
+
+pub fn spawn<T: Send + 'static>(
+    name: &str,
+    job: impl FnOnce() -> T + Send + 'static,
+) -> Result<JoinHandle<T>> {
+    let spawned = std::thread::Builder::new().name(name.into()).spawn(job);
+    spawned.map_err(|error| Error::runtime(format!("cannot start the {name} thread: {error}")))
+}
+
+pub fn join<T>(handle: JoinHandle<T>) -> Result<T> {
+    let name = handle.thread().name().unwrap_or_default().to_owned();
+    handle
+        .join()
+        .map_err(|_| Error::runtime(format!("the {name} thread failed; please report this")))
+}
