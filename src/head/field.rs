@@ -12,7 +12,7 @@ use std::collections::HashMap;
 /// An electrode further from the sphere than this share of its radius is not on the scalp.
 const OFF_SCALP: f64 = 0.4;
 /// Real heads are not round, but no coil lies deeper in the sphere than this share of its radius.
-const DEEPEST_COIL: f64 = 0.75;
+const DEEPEST_COIL: f64 = 0.85;
 
 /// A channel that the model covers.
 #[derive(Clone, Copy, Debug)]
@@ -66,7 +66,8 @@ impl Field {
         check_unique(header, &sites)?;
 
         let coils = coils_around(header, &coil_columns, &pickups, &scalp, settings, &mut notes)?;
-        Ok(Self { scalp, sites, notes, coils, electrodes: eeg::Electrodes::new(scalp, &positions) })
+        let electrodes = eeg::Electrodes::new(scalp.centre, &positions, &eeg::LAYERS);
+        Ok(Self { scalp, sites, notes, coils, electrodes })
     }
 
     /// What each channel reads, in SI units, for a dipole of `moment` A·m at `position`.
@@ -137,7 +138,9 @@ fn coils_around(
     }
     let distances = pickups.iter().map(|pickup| (pickup.position - scalp.centre).norm());
     let nearest = distances.fold(f64::INFINITY, f64::min);
-    if !(DEEPEST_COIL..3.0).contains(&(nearest / scalp.radius)) {
+    // The radius around a configured centre can be far too large, and means nothing to MEG.
+    let radius = scalp.radius.min(Sphere::TYPICAL.radius);
+    if !(DEEPEST_COIL..3.0).contains(&(nearest / radius)) {
         return Err(Error::input(
             format!(
                 "the head ({scalp}) does not fit the MEG sensors: the nearest is {:.0} mm from \

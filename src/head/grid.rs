@@ -23,6 +23,10 @@ pub fn points(field: &Field, settings: &ModelSettings) -> Result<(Vec<Vec3>, Str
     let (centre, radius) = (field.scalp.centre, radius(field, settings)?);
     check_size(spacing, radius, field.sites.len())?;
     let mut points = ball(centre, radius, spacing);
+    let electrodes: Vec<Vec3> = (field.sites.iter())
+        .filter_map(|site| (site.kind == ChannelKind::Eeg).then_some(site.position - centre))
+        .collect();
+    points.retain(|point| !electrodes.iter().any(|e| is_under(&(point - centre), e)));
     let mut extent = format!("within {:.1} mm of the centre", radius * 1e3);
     if let Some(skull) = &settings.inner_skull {
         points = inside(points, skull);
@@ -61,6 +65,15 @@ fn radius(field: &Field, settings: &ModelSettings) -> Result<f64> {
         ));
     }
     Ok(radius)
+}
+
+/// Whether a point lies in the skull or beyond at an electrode that is nearer to the centre than
+/// the sphere's surface. Both are seen from the centre.
+fn is_under(point: &Vec3, electrode: &Vec3) -> bool {
+    /// The cosine of 20°, which is about the distance between two electrodes of the 10-10 system.
+    const NEARBY: f64 = 0.94;
+    let (depth, reach) = (point.norm(), electrode.norm());
+    depth > eeg::BRAIN * reach + 1e-9 && point.dot(electrode) > NEARBY * depth * reach
 }
 
 fn check_size(spacing: f64, radius: f64, channels: usize) -> Result<()> {

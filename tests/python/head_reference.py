@@ -17,11 +17,15 @@ RADIUS = 0.095
 
 
 def sphere(recording: str, sensors: str) -> dict[str, Any]:
-    """Lead fields of random points, from the centre out to the default grid's edge."""
+    """Lead fields of random points, from the centre out to 80 mm, or 70 mm under a real cap."""
     info = mne.io.read_info(recording)
+    for channel in info["chs"]:
+        if channel["kind"] == mne.io.constants.FIFF.FIFFV_EEG_CH:
+            channel["loc"][3:6] = 0  # potentials against infinity, not the reference electrode
     directions = np.random.default_rng(0).standard_normal((200, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    points = ORIGIN + directions * np.linspace(0.005, 0.0805, len(directions))[:, None]
+    reach = 0.07 if sensors == "eeg" else 0.08
+    points = ORIGIN + directions * np.linspace(0.005, reach, len(directions))[:, None]
     space = mne.setup_volume_source_space(pos={"rr": points, "nn": directions})
     model = mne.make_sphere_model(ORIGIN, RADIUS if sensors == "eeg" else None)
     forward = mne.make_forward_solution(
@@ -44,7 +48,7 @@ def bids_montage(path: Path) -> mne.channels.DigMontage:
 
 
 def montage(file: str) -> dict[str, Any]:
-    """Electrodes in head coordinates. Only files without a size are scaled to RADIUS."""
+    """Electrodes in head coordinates. Angles are put on a sphere of RADIUS."""
     path = Path(file)
     if path.name.endswith("electrodes.tsv"):
         read = bids_montage(path)

@@ -132,18 +132,21 @@ fn the_grid_in_an_inner_skull_covers_the_bems_source_space() {
 #[test]
 #[ignore = "needs the recordings in DIPTRACK_DATA"]
 fn the_10_05_rule_gives_the_published_tables() {
-    // The first table has its rim on the equator. BioSemi's is in whole degrees.
-    for (file, rim, count, tolerance) in [
-        ("spherical_1005.tsv", FRAC_PI_2, 345, 2e-4),
-        ("biosemi64.txt", 115_f64.to_radians(), 65, 0.02),
-    ] {
+    // The first table has its rim on the equator. BioSemi's is in whole degrees, and sets
+    // AF3, AF4, PO3 and PO4 a little higher than the rule does.
+    for (file, rim, count, tolerance) in
+        [("spherical_1005.tsv", FRAC_PI_2, 345, 2e-4), ("biosemi64.txt", 115_f64.to_radians(), 65, 0.07)]
+    {
         let table = montage::read(&data("montages").join(file)).unwrap().points;
         let in_table = |(label, ours): (String, Vec3)| {
             table.iter().find(|(name, _)| *name == label).map(|(_, theirs)| (ours, *theirs))
         };
         let (ours, theirs): (Vec<_>, Vec<_>) =
             ten_five::electrodes(rim).into_iter().filter_map(in_table).unzip();
-        println!("{file}: {:.3}°", farthest(&ours, &theirs).to_degrees());
+        let angles = ours.iter().zip(&theirs).map(|(a, b)| a.angle(b).to_degrees());
+        let far = angles.filter(|angle| *angle > 1.5).count();
+        println!("{file}: at most {:.3}°, {far} above 1.5°", farthest(&ours, &theirs).to_degrees());
+        assert!(far <= 4);
         assert_eq!(ours.len(), count);
         assert!(farthest(&ours, &theirs) < tolerance);
     }
@@ -152,12 +155,12 @@ fn the_10_05_rule_gives_the_published_tables() {
 #[test]
 #[ignore = "needs the recordings in DIPTRACK_DATA and MNE-Python in DIPTRACK_PYTHON"]
 fn montages_are_read_as_mne_reads_them() {
-    // MNE leaves a file in cm as it is, and a sphere without fiducials around the origin.
+    // MNE leaves centimetres and unit vectors as they are, and a sphere without fiducials around the origin.
     for (file, scale, shift) in [
         ("GSN-HydroCel-129.sfp", 0.01, Vec3::zeros()),
         ("biosemi64.txt", 1.0, Vec3::zeros()),
         ("colin27_1020.elc", 1.0, Vec3::zeros()),
-        ("spherical_1005.tsv", 1.0, Vec3::zeros()),
+        ("spherical_1005.tsv", 0.095, Vec3::zeros()),
         ("sub-01_ses-eeg_space-CapTrak_electrodes.tsv", 1.0, Vec3::zeros()),
         ("test_chans.locs", 1.0, Sphere::TYPICAL.centre),
     ] {

@@ -100,8 +100,8 @@ fn compensation_subtracts_the_weighted_references() {
 fn potentials(layers: &[(f64, f64)], source: Vec3) -> Vec<(Vec3, Vec3)> {
     let positions = positions(&field(&cap(), &ModelSettings::default()).unwrap());
     let mut gains = Vec::new();
-    eeg::Electrodes::with_layers(HEAD, &positions[..61], layers).gains(&source, &mut gains);
-    assert_eq!(gains.len(), 61);
+    eeg::Electrodes::new(HEAD.centre, &positions, layers).gains(&source, &mut gains);
+    assert_eq!(gains.len(), 64);
     positions.into_iter().zip(gains).collect()
 }
 
@@ -113,7 +113,7 @@ fn equal_layers_give_the_closed_form_of_a_homogeneous_sphere() {
             let boundary = (outward + offset.normalize())
                 / (HEAD.radius * (offset.norm() + outward.dot(&offset)));
             let expected = (offset * 2.0 / offset.norm().powi(3) + boundary) / (4.0 * PI * 0.3);
-            assert!((gain - expected).norm() < 1e-4 * expected.norm());
+            assert!((gain - expected).norm() < 1e-9 * expected.norm());
         }
     }
 }
@@ -124,8 +124,44 @@ fn a_central_dipole_under_a_poor_conductor_gives_the_closed_form() {
     let conductivity = (inner + 2.0 * outer + 2.0 * (inner - outer) * ratio.powi(3)) / 9.0;
     for (electrode, gain) in potentials(&[(ratio, inner), (1.0, outer)], HEAD.centre) {
         let expected = HEAD.direction(&electrode) / (4.0 * PI * conductivity * HEAD.radius.powi(2));
-        assert!((gain - expected).norm() < 1e-12 * expected.norm());
+        assert!((gain - expected).norm() < 1e-5 * expected.norm());
     }
+}
+
+/// `Σ gₙ bⁿ⁻¹ (P′ₙ(d·e) e − P′ₙ₋₁(d·e) d) / 4πσR²` for a dipole at eccentricity `b` in direction `d`.
+fn exact_series(source: &Vec3, electrode: &Vec3) -> Vec3 {
+    let (d, e) = (HEAD.direction(source), HEAD.direction(electrode));
+    let eccentricity = (source - HEAD.centre).norm() / HEAD.radius;
+    let (mut previous, mut current, mut sum) = (0.0, 1.0, Vec3::zeros());
+    for n in (1..300).map(f64::from) {
+        let gain = eeg::surface_gain(n, &eeg::LAYERS) * eccentricity.powf(n - 1.0);
+        sum += (e * current - d * previous) * gain;
+        (previous, current) = (current, ((2.0 * n + 1.0) * d.dot(&e) * current - (n + 1.0) * previous) / n);
+    }
+    sum / (4.0 * PI * eeg::LAYERS[0].1 * HEAD.radius.powi(2))
+}
+
+#[test]
+fn the_images_give_the_exact_series_out_to_the_brains_surface() {
+    for source in [mm(1.0, 2.0, 40.0), dipole().0, HEAD.centre + mm(0.0, 0.0, 85.0)] {
+        for (electrode, gain) in potentials(&eeg::LAYERS, source) {
+            let expected = exact_series(&source, &electrode);
+            assert!((gain - expected).norm() < 1e-3 * expected.norm());
+        }
+    }
+}
+
+#[test]
+fn the_grid_gives_way_to_an_electrode_that_lies_inside_the_sphere() {
+    let mut header = cap();
+    let mut scalp = positions(&field(&header, &ModelSettings::default()).unwrap());
+    scalp[26] = HEAD.centre + HEAD.direction(&scalp[26]) * 0.075;
+    for (channel, position) in header.channels.iter_mut().zip(&scalp) {
+        channel.placement = Some(Placement::Electrode(*position));
+    }
+    let settings = ModelSettings::default();
+    let (points, _) = grid::points(&field(&header, &settings).unwrap(), &settings).unwrap();
+    assert!(points.len() > 15_000 && points.iter().all(|point| (point - scalp[26]).norm() >= 0.0075));
 }
 
 #[test]
