@@ -41,7 +41,8 @@ impl Electrodes {
                 let offset = outward * radius - source * share;
                 let inverse = offset.norm().recip();
                 let boundary = inverse / (radius * (1.0 + outward.dot(&offset) * inverse));
-                (offset * (inverse * (2.0 * inverse * inverse + boundary)) + outward * boundary) * weight
+                (offset * (inverse * (2.0 * inverse * inverse + boundary)) + outward * boundary)
+                    * weight
             };
             self.images.iter().map(image).sum::<Vec3>()
         }));

@@ -134,9 +134,10 @@ fn the_grid_in_an_inner_skull_covers_the_bems_source_space() {
 fn the_10_05_rule_gives_the_published_tables() {
     // The first table has its rim on the equator. BioSemi's is in whole degrees, and sets
     // AF3, AF4, PO3 and PO4 a little higher than the rule does.
-    for (file, rim, count, tolerance) in
-        [("spherical_1005.tsv", FRAC_PI_2, 345, 2e-4), ("biosemi64.txt", 115_f64.to_radians(), 65, 0.07)]
-    {
+    for (file, rim, count, tolerance) in [
+        ("spherical_1005.tsv", FRAC_PI_2, 345, 2e-4),
+        ("biosemi64.txt", 115_f64.to_radians(), 65, 0.07),
+    ] {
         let table = montage::read(&data("montages").join(file)).unwrap().points;
         let in_table = |(label, ours): (String, Vec3)| {
             table.iter().find(|(name, _)| *name == label).map(|(_, theirs)| (ours, *theirs))

@@ -136,7 +136,8 @@ fn exact_series(source: &Vec3, electrode: &Vec3) -> Vec3 {
     for n in (1..300).map(f64::from) {
         let gain = eeg::surface_gain(n, &eeg::LAYERS) * eccentricity.powf(n - 1.0);
         sum += (e * current - d * previous) * gain;
-        (previous, current) = (current, ((2.0 * n + 1.0) * d.dot(&e) * current - (n + 1.0) * previous) / n);
+        (previous, current) =
+            (current, ((2.0 * n + 1.0) * d.dot(&e) * current - (n + 1.0) * previous) / n);
     }
     sum / (4.0 * PI * eeg::LAYERS[0].1 * HEAD.radius.powi(2))
 }
@@ -161,7 +162,9 @@ fn the_grid_gives_way_to_an_electrode_that_lies_inside_the_sphere() {
     }
     let settings = ModelSettings::default();
     let (points, _) = grid::points(&field(&header, &settings).unwrap(), &settings).unwrap();
-    assert!(points.len() > 15_000 && points.iter().all(|point| (point - scalp[26]).norm() >= 0.0075));
+    assert!(
+        points.len() > 15_000 && points.iter().all(|point| (point - scalp[26]).norm() >= 0.0075)
+    );
 }
 
 #[test]
