@@ -45,7 +45,7 @@ pub fn places<A: AsRef<str>>(label: &str, offered: &[A]) -> Vec<usize> {
 }
 
 /// Two channels, each as its place and label, claim to be one sensor.
-pub fn twice(owner: &str, [(one, first), (other, second)]: [(usize, &str); 2]) -> Error {
+fn twice(owner: &str, [(one, first), (other, second)]: [(usize, &str); 2]) -> Error {
     Error::input(
         format!(
             "{owner} has the label {first:?} twice: channel {} is {first:?} and channel {} is {second:?}",

@@ -1,6 +1,7 @@
 //! YAML to checked settings, then settings to an engine.
 
 mod header;
+mod keys;
 mod labels;
 mod model;
 mod node;
@@ -10,6 +11,8 @@ mod plan;
 mod protocol;
 mod sections;
 mod stand_in;
+#[cfg(test)]
+mod tests;
 mod units;
 mod yaml;
 
@@ -28,21 +31,6 @@ use node::{Node, Source};
 use protocol::{Events, Region, Shape};
 use sections::{Artifacts, Filter, Head, Input, Noise, Outlets, Safety, Window};
 use std::path::{Path, PathBuf};
-
-const SECTIONS: [&str; 12] = [
-    "input",
-    "head",
-    "noise",
-    "filter",
-    "window",
-    "solver",
-    "output",
-    "regions",
-    "triggers",
-    "events",
-    "artifacts",
-    "safety",
-];
 
 /// A checked configuration. docs/configuration.md lists its keys, all of which are optional.
 #[derive(Clone, Debug, PartialEq)]
@@ -94,7 +82,7 @@ impl Config {
 
     fn read(source: Source<'_>) -> Result<Self> {
         let tree = yaml::parse(source.text)?;
-        let top = Node::root(source, &tree).section(&SECTIONS)?;
+        let top = Node::root(source, &tree).section(&keys::LAYOUT.map(|(name, _)| name))?;
         let noise = Noise::read(&top)?;
         let solver = sections::read_solver(&top)?;
         let regions = protocol::read_regions(&top, solver.count.most(), noise.baseline.is_some())?;

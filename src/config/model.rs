@@ -82,8 +82,7 @@ pub fn built_in(config: &Config, header: &Header) -> Result<Model> {
     let sensor = |row: usize| {
         new_sensor(header, model.columns[row], model.kinds[row], Some(model.positions[row]))
     };
-    let sensors: Vec<_> = (0..model.columns.len()).map(sensor).collect();
-    check_distinct(&sensors)?;
+    let sensors = (0..model.columns.len()).map(sensor).collect();
     Ok(Model { sensors, lead_field: model.lead_field })
 }
 
@@ -129,20 +128,6 @@ fn model_settings(head: &Head) -> Result<ModelSettings> {
         spacing: head.spacing,
         grid_radius: head.grid_radius,
     })
-}
-
-/// Two spellings of one label are two sensors only if they have positions of their own.
-fn check_distinct(sensors: &[Sensor]) -> Result<()> {
-    let keys: Vec<_> = sensors.iter().map(|sensor| head::label_key(&sensor.name)).collect();
-    for (index, b) in sensors.iter().enumerate() {
-        let same = |(a, key): &(&Sensor, &String)| {
-            **key == keys[index] && (a.name == b.name || a.position == b.position)
-        };
-        if let Some((a, _)) = sensors[..index].iter().zip(&keys).find(same) {
-            return Err(labels::twice("the input", [a, b].map(|s| (s.column, s.name.as_str()))));
-        }
-    }
-    Ok(())
 }
 
 /// Lists the good channels that only the forward solution has, and those that only the input has.

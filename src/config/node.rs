@@ -1,5 +1,6 @@
 //! Checked values from the YAML tree, with errors that name the line and the key.
 
+use super::keys::{LAYOUT, keys_of};
 use super::yaml::{self, Tree, Value};
 use crate::{Error, Result};
 use std::fmt::Display;
@@ -173,11 +174,16 @@ impl<'a> Node<'a> {
         let likeness = |key: &str| strsim::jaro_winkler(&fold(name), &fold(key));
         let nearest = keys.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
         let known = format!("the keys here are {}", keys.join(", "));
-        let remedy = match nearest {
+        let has_it = |keys: &[&str]| keys.iter().any(|key| fold(key) == fold(name));
+        let home = LAYOUT.iter().find(|(_, keys)| has_it(keys)).filter(|_| self.place == name);
+        let remedy = match (home, nearest) {
+            (Some((section, _)), _) => format!("it belongs under {section}; check its indentation"),
             // Between braces, `0,5` is the value 0 and then a key 5.
             _ if name.bytes().all(|byte| byte.is_ascii_digit()) => DECIMAL_POINT.to_owned(),
             _ if name.contains(':') => "put a space after the colon".to_owned(),
-            Some(nearest) if likeness(nearest) > 0.75 => format!("did you mean {nearest}? {known}"),
+            (_, Some(nearest)) if likeness(nearest) > 0.75 => {
+                format!("did you mean {nearest}? {known}")
+            }
             _ => known,
         };
         Node { tree: &key, ..self.clone() }.error("is an unknown key", remedy)
@@ -215,6 +221,11 @@ impl<'a> Section<'a> {
 
     pub fn list<T>(&self, key: &str, read: impl FnMut(Node<'a>) -> Result<T>) -> Result<Vec<T>> {
         Ok(self.get(key, |node| node.list(read))?.unwrap_or_default())
+    }
+
+    /// One of the sections of [`LAYOUT`].
+    pub fn part(&self, name: &str) -> Result<Section<'a>> {
+        self.section(name, keys_of(name))
     }
 
     /// A section within this one, which is empty if it is left out.

@@ -1,5 +1,6 @@
 //! The sections that an experiment acts on: regions, triggers and events. Values are SI.
 
+use super::keys::keys_of;
 use super::node::{Node, Section};
 use super::sections::{HOUR_MS, StreamChoice, milli, position};
 use crate::model::Vec3;
@@ -50,8 +51,7 @@ pub fn read_regions(top: &Section, slots: usize, has_baseline: bool) -> Result<V
 
 fn read_region(node: &Node, number: usize) -> Result<Region> {
     check_count(node, number)?;
-    let keys = ["name", "center_mm", "radius_mm", "label", "band_hz", "direction", "zscore"];
-    let region = node.section(&keys)?;
+    let region = node.section(keys_of("regions"))?;
     region.not_both("label", "center_mm")?;
     region.not_both("label", "radius_mm")?;
     let radius = milli(region.number("radius_mm", 0.1..=300.0)?.unwrap_or(20.0));
@@ -89,9 +89,7 @@ pub fn read_triggers(top: &Section, regions: &[Region]) -> Result<Vec<TriggerSet
 
 fn read_trigger(node: &Node, number: usize, regions: &[Region]) -> Result<TriggerSettings> {
     check_count(node, number)?;
-    let keys =
-        ["name", "region", "phase_deg", "min_amplitude_nam", "min_gof", "refractory_ms", "lead_ms"];
-    let trigger = node.section(&keys)?;
+    let trigger = node.section(keys_of("triggers"))?;
     if regions.is_empty() {
         return Err(node.error("has no region to watch", "add one under regions"));
     }
@@ -137,7 +135,7 @@ pub struct Events {
 
 impl Events {
     pub(super) fn read(node: &Node) -> Result<Self> {
-        let events = node.section(&["channel", "stream", "codes", "epoch_ms", "fit_ms"])?;
+        let events = node.section(keys_of("events"))?;
         events.not_both("channel", "stream")?;
         let span = |key, point| events.get(key, |node| interval(node, -HOUR_MS..=HOUR_MS, point));
         let epoch = span("epoch_ms", false)?.unwrap_or([-200.0, 500.0]);

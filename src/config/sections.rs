@@ -56,8 +56,7 @@ pub struct Input {
 
 impl Input {
     pub(super) fn read(top: &Section) -> Result<Self> {
-        let keys = ["stream", "sensors", "bads", "unit", "labels", "rename", "info"];
-        let input = top.section("input", &keys)?;
+        let input = top.part("input")?;
         let sensors = SENSOR_CHOICES.map(|choice| (choice.0, choice));
         Ok(Self {
             stream: input.get("stream", StreamChoice::read)?.unwrap_or_default(),
@@ -104,8 +103,7 @@ pub struct Head {
 
 impl Head {
     pub(super) fn read(top: &Section) -> Result<Self> {
-        let keys = ["forward", "orientation", "montage", "sphere", "grid", "inner_skull", "trans"];
-        let head = top.section("head", &keys)?;
+        let head = top.part("head")?;
         let sphere = head.section("sphere", &["origin_mm", "radius_mm", "overlapping"])?;
         let grid = head.section("grid", &["spacing_mm", "radius_mm"])?;
         if head.has("inner_skull") != head.has("trans") {
@@ -136,7 +134,7 @@ pub struct Noise {
 
 impl Noise {
     pub(super) fn read(top: &Section) -> Result<Self> {
-        let noise = top.section("noise", &["covariance", "baseline_s", "save"])?;
+        let noise = top.part("noise")?;
         noise.not_both("covariance", "baseline_s")?;
         if noise.has("save") && !noise.has("baseline_s") {
             return Err(noise.node.error("has nothing to save", "add noise.baseline_s"));
@@ -159,7 +157,7 @@ pub struct Filter {
 
 impl Filter {
     pub(super) fn read(top: &Section) -> Result<Self> {
-        let filter = top.section("filter", &["highpass_hz", "lowpass_hz", "notch_hz"])?;
+        let filter = top.part("filter")?;
         let cutoff = |key| filter.number(key, 0.0..=limits::RATE_HZ / 2.0);
         let (highpass_hz, lowpass_hz) = (cutoff("highpass_hz")?, cutoff("lowpass_hz")?);
         if let (Some(high), Some(low)) = (highpass_hz, lowpass_hz)
@@ -181,7 +179,7 @@ pub struct Window {
 
 impl Window {
     pub(super) fn read(top: &Section) -> Result<Self> {
-        let window = top.section("window", &["length_ms", "hop_ms"])?;
+        let window = top.part("window")?;
         let span =
             |key, default| Ok(milli(window.number(key, 0.001..=HOUR_MS)?.unwrap_or(default)));
         Ok(Self { length: span("length_ms", 250.0)?, hop: span("hop_ms", 10.0)? })
@@ -189,8 +187,7 @@ impl Window {
 }
 
 pub(super) fn read_solver(top: &Section) -> Result<SolverSettings> {
-    let keys = ["method", "dipoles", "max_dipoles", "subspace_rank", "warm_start", "refine"];
-    let solver = top.section("solver", &keys)?;
+    let solver = top.part("solver")?;
     let up_to = |node: &Node, most: usize| Ok(node.whole(1..=most as i64)? as usize);
     let most = solver.get("max_dipoles", |node| up_to(node, limits::DIPOLES))?.unwrap_or(4);
     let count = solver.get("dipoles", |node| match node.is("auto") {
@@ -218,7 +215,7 @@ pub struct Outlets {
 
 impl Outlets {
     pub(super) fn read(top: &Section) -> Result<Self> {
-        let output = top.section("output", &["name", "osc"])?;
+        let output = top.part("output")?;
         Ok(Self {
             name: output.get("name", Node::text)?.unwrap_or_else(|| "diptrack".into()),
             osc: output.get("osc", read_address)?,
@@ -248,8 +245,7 @@ pub struct Artifacts {
 
 impl Artifacts {
     pub(super) fn read(top: &Section) -> Result<Self> {
-        let keys = ["detect", "drop_dead_sensors", "eeg_uv", "mag_ft", "grad_ft_cm"];
-        let artifacts = top.section("artifacts", &keys)?;
+        let artifacts = top.part("artifacts")?;
         let limit = |key, unit: f64| Ok(artifacts.number(key, 1.0..=1e9)?.map(|n| n * unit));
         Ok(Self {
             detect: artifacts.get("detect", Node::flag)?,
@@ -279,7 +275,7 @@ pub struct Safety {
 
 impl Safety {
     pub(super) fn read(top: &Section) -> Result<Self> {
-        let safety = top.section("safety", &["max_age_ms"])?;
+        let safety = top.part("safety")?;
         Ok(Self { max_age: milli(safety.number("max_age_ms", 0.1..=HOUR_MS)?.unwrap_or(100.0)) })
     }
 }

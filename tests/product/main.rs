@@ -1,4 +1,8 @@
 //! Tests that run the `diptrack` binary as a user would, one module per topic.
 #![allow(dead_code)]
 
+mod amplifiers;
+mod offline;
+mod recordings;
 mod support;
+mod synthetic;

@@ -1,0 +1,27 @@
+# Feeds back the alpha rhythm of the occipital cortex, from any EEG cap with 10-05 labels.
+# Read occipital_amplitude or occipital_zscore from the outlet diptrack-sources.
+#
+#   diptrack replay eyes-closed.edf --loop
+#   diptrack run config/neurofeedback.yaml
+
+noise:
+  baseline_s: 10                  # a quiet start gives the noise, and the z-score's reference
+
+filter: {highpass_hz: 1, lowpass_hz: 40}
+
+window: {length_ms: 500, hop_ms: 25}
+
+solver:
+  dipoles: 2                      # those tracked outside the region are kept out of its signal
+
+regions:
+  - name: occipital
+    center_mm: [0, -35, 45]       # head coordinates: right, front, up
+    radius_mm: 30
+    band_hz: [8, 13]
+    direction: [0, -1, 0]         # backwards counts as positive
+    zscore: true
+
+output:
+  name: diptrack
+  # osc: 127.0.0.1:9000           # for Max, Pure Data or Unity
