@@ -119,6 +119,7 @@ impl Config {
             Shape::Label(path) => Some(path),
             Shape::Sphere { .. } => None,
         });
-        named.into_iter().flatten().chain(labels).cloned().collect()
+        let sidecar = montage.as_deref().and_then(crate::formats::montage::sidecar);
+        named.into_iter().flatten().chain(labels).cloned().chain(sidecar).collect()
     }
 }

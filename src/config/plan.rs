@@ -79,7 +79,9 @@ impl Config {
             }
             Purpose::Fit { samples } => (samples, samples),
         };
-        check_span("the window", window_samples, width)?;
+        let baseline_samples = self.noise.baseline.map(|seconds| samples(seconds, rate_hz));
+        check_span("window.length_ms", window_samples, width)?;
+        check_span("noise.baseline_s", baseline_samples.unwrap_or(0), width)?;
         let events = self.events.as_ref().filter(|_| tracking);
         let events = events.map(|events| placing::events(events, &header)).transpose()?;
 
@@ -107,7 +109,7 @@ impl Config {
             sensors,
             lead_field,
             noise,
-            baseline_samples: self.noise.baseline.map(|seconds| samples(seconds, rate_hz)),
+            baseline_samples,
             meg_rank: header.meg_rank,
             input_lowpass_hz: header.lowpass_hz,
             filter,
@@ -191,12 +193,12 @@ pub(super) fn samples(seconds: f64, rate_hz: f64) -> usize {
     ((seconds * rate_hz).round() as usize).max(1)
 }
 
-pub(super) fn check_span(what: &str, samples: usize, channels: usize) -> Result<()> {
+pub(super) fn check_span(key: &str, samples: usize, channels: usize) -> Result<()> {
     if samples.saturating_mul(channels) <= limits::WINDOW_VALUES {
         return Ok(());
     }
     Err(Error::input(
-        format!("{what} has {samples} samples of {channels} channels, which is too long"),
+        format!("{key} spans {samples} samples of {channels} channels, which is too long"),
         format!("shorten it to at most {} samples", limits::WINDOW_VALUES / channels),
     ))
 }

@@ -8,6 +8,8 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+pub use bids::sidecar;
+
 use super::text;
 use crate::model::Vec3;
 use crate::{Error, Result, limits};
