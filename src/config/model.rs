@@ -58,7 +58,7 @@ pub fn from_forward(
         warn!("head.forward is given, so the keys of the built-in model under head have no effect");
     }
     let fix = must_fix(&config.head, &lead_field).map_err(|error| error.in_file(path))?;
-    pick(&mut lead_field, &rows, fix);
+    lead_field.pick(&rows, fix);
     Ok(Model { sensors, lead_field })
 }
 
@@ -116,8 +116,7 @@ fn model_settings(head: &Head) -> Result<ModelSettings> {
     let mut inner_skull = None;
     if let (Some(surface), Some(trans)) = (&head.inner_skull, &head.trans) {
         let to_head = fif::read_mri_to_head(trans)?;
-        let points = fif::read_inner_skull(surface)?.points;
-        inner_skull = Some(points.iter().map(|point| to_head.apply(point)).collect());
+        inner_skull = Some(fif::read_inner_skull(surface)?.moved(&to_head));
     }
     Ok(ModelSettings {
         montage: head.montage.as_deref().map(montage::read).transpose()?,
@@ -194,28 +193,4 @@ fn must_fix(head: &Head, lead_field: &LeadField) -> Result<bool> {
         )),
         (wanted, fixed) => Ok(wanted == Some(true) && !fixed),
     }
-}
-
-/// Keeps the channels `rows`, which ascend, and with `fix` only each point's column `L·n`. The gain
-/// may take most of the memory, so this works in place: no value moves to a later index.
-pub fn pick(lead_field: &mut LeadField, rows: &[usize], fix: bool) {
-    let LeadField { channels, gain, normals, .. } = lead_field;
-    let width = channels.len();
-    if rows.len() == width && !fix {
-        return;
-    }
-    let columns = if fix { normals.len() } else { gain.len() / width };
-    for column in 0..columns {
-        for (place, &row) in rows.iter().enumerate() {
-            let along = |axis| f64::from(gain[(3 * column + axis) * width + row]);
-            gain[column * rows.len() + place] = match fix {
-                true => Vec3::from_fn(|axis, _| along(axis)).dot(&normals[column]) as f32,
-                false => gain[column * width + row],
-            };
-        }
-    }
-    gain.truncate(columns * rows.len());
-    gain.shrink_to_fit();
-    *channels = rows.iter().map(|&row| channels[row].clone()).collect();
-    lead_field.fixed |= fix;
 }

@@ -2,7 +2,7 @@
 
 use super::header::no_match;
 use super::labels;
-use super::model::{Model, pick};
+use super::model::Model;
 use crate::model::{ChannelKind, Covariance, Header, Projector, Sensor};
 use crate::{Error, Result};
 use nalgebra::{DMatrix, DVector};
@@ -35,7 +35,7 @@ pub fn covariance(
         let lacking: Vec<_> = lacking.iter().map(|&sensor| names[sensor]).collect();
         tracing::warn!("left out, since {file} does not have them: {}", labels::listed(&lacking));
     }
-    pick(&mut model.lead_field, &kept, false);
+    model.lead_field.pick(&kept, false);
     model.sensors = kept.iter().map(|&sensor| model.sensors[sensor].clone()).collect();
 
     let places: Vec<_> = places.into_iter().flatten().collect();

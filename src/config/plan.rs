@@ -46,7 +46,7 @@ impl Plan {
     /// Keeps only the sensors at these places, which ascend.
     pub fn keep_sensors(&mut self, kept: &[usize]) {
         let setup = &mut self.setup;
-        model::pick(&mut setup.lead_field, kept, false);
+        setup.lead_field.pick(kept, false);
         setup.sensors = kept.iter().map(|&sensor| setup.sensors[sensor].clone()).collect();
         setup.noise =
             setup.noise.as_ref().map(|noise| noise.select_rows(kept).select_columns(kept));

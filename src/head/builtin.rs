@@ -6,7 +6,7 @@ use nalgebra::{Matrix3, Rotation3};
 use std::f64::consts::PI;
 
 const RATE_HZ: f64 = 1000.0;
-const HELMET_SITES: u32 = 102;
+const HELMET_SITES: usize = 102;
 const HELMET_SEMI_AXES: Vec3 = Vec3::new(0.11, 0.125, 0.118);
 /// The share of the ellipsoid's directions that the helmet covers, which puts sites 35 mm apart.
 const HELMET_COVER: f64 = 0.65;
@@ -23,8 +23,8 @@ const CAP: &str = "Fp1 Fpz Fp2 AF7 AF3 AFz AF4 AF8 F7 F5 F3 F1 Fz F2 F4 F6 F8 \
 /// and two planar gradiometers at each of 102 sites on a golden-angle spiral.
 pub fn helmet() -> Header {
     let mut channels = Vec::new();
-    for site in 0..HELMET_SITES {
-        let (origin, normal) = helmet_site(site);
+    for (site, (origin, normal)) in spiral(HELMET_SITES, HELMET_COVER).map(helmet_site).enumerate()
+    {
         let across = Vec3::z().cross(&normal).normalize();
         let along = normal.cross(&across);
         let coils = [
@@ -43,13 +43,20 @@ pub fn helmet() -> Header {
     Header { device_to_head: Some(device_to_head), ..Header::new(RATE_HZ, channels) }
 }
 
+/// `count` directions, spread evenly by the golden angle over the top `cover` of all directions.
+pub fn spiral(count: usize, cover: f64) -> impl Iterator<Item = Vec3> {
+    (0..count).map(move |index| {
+        let height = 1.0 - 2.0 * cover * (index as f64 + 0.5) / count as f64;
+        let azimuth = index as f64 * PI * (3.0 - 5.0_f64.sqrt());
+        let across = (1.0 - height * height).sqrt();
+        Vec3::new(across * azimuth.cos(), across * azimuth.sin(), height)
+    })
+}
+
 /// A site's position and outward normal, from the helmet's centre.
-fn helmet_site(site: u32) -> (Vec3, Vec3) {
-    let height = 1.0 - 2.0 * HELMET_COVER * (f64::from(site) + 0.5) / f64::from(HELMET_SITES);
-    let azimuth = f64::from(site) * PI * (3.0 - 5.0_f64.sqrt());
-    let across = (1.0 - height * height).sqrt();
+fn helmet_site(upright: Vec3) -> (Vec3, Vec3) {
     let tilt = Rotation3::from_axis_angle(&Vec3::x_axis(), HELMET_TILT_DEG.to_radians());
-    let direction = tilt * Vec3::new(across * azimuth.cos(), across * azimuth.sin(), height);
+    let direction = tilt * upright;
     let normal = direction.component_div(&HELMET_SEMI_AXES).normalize();
     (direction.component_mul(&HELMET_SEMI_AXES), normal)
 }

@@ -4,9 +4,10 @@ use super::electrodes::{self, Cap, Source};
 use super::meg::{self, Coils, Pickup};
 use super::sphere::Sphere;
 use super::{ModelSettings, coils, eeg, label_key, scalp};
-use crate::model::{ChannelKind, Header, Vec3};
-use crate::{Error, Result};
+use crate::model::{ChannelKind, Header, LeadField, Vec3};
+use crate::{Error, Result, progress};
 use nalgebra::DVector;
+use rayon::prelude::*;
 use std::collections::HashMap;
 
 /// An electrode further from the sphere than this share of its radius is not on the scalp.
@@ -31,6 +32,7 @@ pub struct Field {
     /// In the order in which they were asked for.
     pub(super) sites: Vec<Site>,
     pub(super) notes: Vec<String>,
+    names: Vec<String>,
     coils: Coils,
     electrodes: eeg::Electrodes,
 }
@@ -67,13 +69,35 @@ impl Field {
 
         let coils = coils_around(header, &coil_columns, &pickups, &scalp, settings, &mut notes)?;
         let electrodes = eeg::Electrodes::new(scalp.centre, &positions, &eeg::LAYERS);
-        Ok(Self { scalp, sites, notes, coils, electrodes })
+        let names = sites.iter().map(|site| header.channels[site.column].name.clone()).collect();
+        Ok(Self { scalp, sites, notes, names, coils, electrodes })
     }
 
     /// What each channel reads, in SI units, for a dipole of `moment` A·m at `position`.
     /// Potentials are against infinity.
     pub fn topography(&self, position: &Vec3, moment: &Vec3) -> DVector<f64> {
         DVector::from_iterator(self.sites.len(), self.gains(position).map(|gain| gain.dot(moment)))
+    }
+
+    /// Free orientations at `points`.
+    pub fn lead_field(&self, points: Vec<Vec3>) -> LeadField {
+        const BATCH: usize = 256;
+        let channels = self.sites.len();
+        let bar = progress::bar("lead field", points.len());
+        let mut gain = vec![0.0; points.len() * 3 * channels];
+        let batches = gain.par_chunks_mut(BATCH * 3 * channels).zip(points.par_chunks(BATCH));
+        batches.for_each(|(gain, points)| {
+            for (columns, point) in gain.chunks_mut(3 * channels).zip(points) {
+                for (channel, gains) in self.gains(point).enumerate() {
+                    for (axis, value) in gains.iter().enumerate() {
+                        columns[axis * channels + channel] = *value as f32;
+                    }
+                }
+            }
+            bar.inc(points.len() as u64);
+        });
+
+        LeadField { channels: self.names.clone(), points, gain, ..LeadField::default() }
     }
 
     /// What each channel reads for unit dipoles along x, y and z.

@@ -2,16 +2,16 @@
 
 use super::field::Field;
 use super::{ModelSettings, eeg};
+use crate::formats::fif::Surface;
 use crate::model::{ChannelKind, Vec3};
 use crate::{Error, Result, limits};
+use nalgebra::Matrix3;
 use rayon::prelude::*;
 use std::f64::consts::PI;
 
 const DEFAULT_SPACING: f64 = 0.005;
 /// By default, points keep this far inside the brain's surface.
 const BRAIN_MARGIN: f64 = 0.005;
-/// The same for a measured inner skull, which leaves less doubt about where the brain ends.
-const SKULL_MARGIN: f64 = 0.002;
 /// Scalp and skull lie between any source and any coil.
 const COIL_MARGIN: f64 = 0.015;
 /// The least distance to a coil that a configured radius must leave.
@@ -50,8 +50,11 @@ fn radius(field: &Field, settings: &ModelSettings) -> Result<f64> {
     let has_eeg = field.sites.iter().any(|site| site.kind == ChannelKind::Eeg);
     let Some(radius) = settings.grid_radius else {
         // MEG knows no layers, so an inner skull alone may say where the brain ends.
-        let by_skull = settings.inner_skull.is_some() && !has_eeg;
-        let extent = if by_skull { 1.25 * brain } else { brain - BRAIN_MARGIN };
+        let skull = settings.inner_skull.as_ref().filter(|_| !has_eeg);
+        let reach = |skull: &Surface| {
+            skull.points.iter().map(|point| (point - field.scalp.centre).norm()).fold(0.0, f64::max)
+        };
+        let extent = skull.map_or(brain - BRAIN_MARGIN, reach);
         return Ok(extent.min(nearest_coil - COIL_MARGIN));
     };
     let (most, obstacle) = match nearest_coil - LEAST_COIL_MARGIN {
@@ -99,7 +102,8 @@ fn check_size(spacing: f64, radius: f64, channels: usize) -> Result<()> {
     Ok(())
 }
 
-fn ball(centre: Vec3, radius: f64, spacing: f64) -> Vec<Vec3> {
+/// The multiples of `spacing` within `radius` of `centre`.
+pub fn ball(centre: Vec3, radius: f64, spacing: f64) -> Vec<Vec3> {
     let steps = |axis: usize| {
         let step = |coordinate: f64| (coordinate / spacing).round() as i32;
         (step(centre[axis] - radius)..=step(centre[axis] + radius)).map(|i| f64::from(i) * spacing)
@@ -115,17 +119,19 @@ fn ball(centre: Vec3, radius: f64, spacing: f64) -> Vec<Vec3> {
     points
 }
 
-/// An inner skull is star-shaped, so a point is inside if it is nearer to the middle than the
-/// vertex that lies most nearly in its direction.
-fn inside(points: Vec<Vec3>, skull: &[Vec3]) -> Vec<Vec3> {
-    let middle = skull.iter().sum::<Vec3>() / skull.len() as f64;
-    let spokes: Vec<(Vec3, f64)> =
-        skull.iter().map(|v| ((v - middle).normalize(), (v - middle).norm())).collect();
+/// A point is inside a closed surface if a ray from it crosses the surface an odd number of times.
+fn inside(points: Vec<Vec3>, skull: &Surface) -> Vec<Vec3> {
+    // Oblique, so that it does not run along the edges of a regular mesh.
+    let ray = Vec3::new(0.3, 0.2, 1.0).map(f64::sqrt);
+    // Per triangle: a corner, and the map from there to lengths along two edges and back along the ray.
+    let frame = |corners: &[usize; 3]| {
+        let [a, b, c] = corners.map(|corner| skull.points[corner]);
+        Some((a, Matrix3::from_columns(&[b - a, c - a, -ray]).try_inverse()?))
+    };
+    let frames: Vec<(Vec3, Matrix3<f64>)> = skull.triangles.iter().filter_map(frame).collect();
     let is_inside = |point: &Vec3| {
-        let offset = point - middle;
-        let alignments = spokes.iter().map(|(direction, length)| (direction.dot(&offset), length));
-        let nearest = alignments.max_by(|one, other| one.0.total_cmp(&other.0));
-        nearest.is_some_and(|(_, length)| offset.norm() <= length - SKULL_MARGIN)
+        let hits = frames.iter().map(|(corner, inverse)| inverse * (point - corner));
+        hits.filter(|hit| hit.min() >= 0.0 && hit.x + hit.y < 1.0).count() % 2 == 1
     };
     points.into_par_iter().filter(is_inside).collect()
 }

@@ -13,14 +13,15 @@ mod scalp;
 mod sphere;
 mod ten_five;
 
-pub use builtin::{cap, helmet};
+pub use builtin::{cap, helmet, spiral};
 pub use field::Field;
+pub use grid::ball;
 pub use labels::label_key;
 
+use crate::Result;
+use crate::formats::fif::Surface;
 use crate::formats::montage::Montage;
 use crate::model::{ChannelKind, Header, LeadField, Placement, Vec3};
-use crate::{Result, progress};
-use rayon::prelude::*;
 
 /// The choices for a built-in model. What is left open is worked out from the sensors.
 #[derive(Clone, Debug, Default)]
@@ -32,8 +33,8 @@ pub struct ModelSettings {
     pub radius: Option<f64>,
     /// One sphere per MEG sensor, fitted to `inner_skull` or else to the head shape.
     pub overlapping: bool,
-    /// The vertices of the inner skull, in head coordinates.
-    pub inner_skull: Option<Vec<Vec3>>,
+    /// In head coordinates.
+    pub inner_skull: Option<Surface>,
     pub spacing: Option<f64>,
     pub grid_radius: Option<f64>,
 }
@@ -56,39 +57,13 @@ pub fn build(header: &Header, wanted: &[usize], settings: &ModelSettings) -> Res
     let field = Field::new(header, wanted, settings)?;
     let (points, grid_note) = grid::points(&field, settings)?;
     let sites = field.sites.iter();
-    let lead_field = LeadField {
-        channels: sites.clone().map(|site| header.channels[site.column].name.clone()).collect(),
-        gain: gain(&field, &points),
-        points,
-        ..LeadField::default()
-    };
     Ok(Model {
-        lead_field,
+        lead_field: field.lead_field(points),
         columns: sites.clone().map(|site| site.column).collect(),
         kinds: sites.clone().map(|site| site.kind).collect(),
         positions: sites.map(|site| site.position).collect(),
         notes: field.notes.into_iter().chain([grid_note]).collect(),
     })
-}
-
-/// The gains at `points`, laid out as [`LeadField::gain`].
-fn gain(field: &Field, points: &[Vec3]) -> Vec<f32> {
-    const BATCH: usize = 256;
-    let channels = field.sites.len();
-    let bar = progress::bar("lead field", points.len());
-    let mut gain = vec![0.0; points.len() * 3 * channels];
-    let batches = gain.par_chunks_mut(BATCH * 3 * channels).zip(points.par_chunks(BATCH));
-    batches.for_each(|(gain, points)| {
-        for (columns, point) in gain.chunks_mut(3 * channels).zip(points) {
-            for (channel, gains) in field.gains(point).enumerate() {
-                for (axis, value) in gains.iter().enumerate() {
-                    columns[axis * channels + channel] = *value as f32;
-                }
-            }
-        }
-        bar.inc(points.len() as u64);
-    });
-    gain
 }
 
 /// Where the header itself puts a sensor, in head coordinates.

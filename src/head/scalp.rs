@@ -23,7 +23,7 @@ pub fn choose(
         |kinds| Some(head_shape(header, kinds)).filter(|p| p.len() >= FEWEST_FOR_SPHERE);
     let candidates = [
         ("the montage", outline(Source::Montage), 1.0),
-        ("the inner skull", settings.inner_skull.clone(), eeg::BRAIN),
+        ("the inner skull", settings.inner_skull.clone().map(|skull| skull.points), eeg::BRAIN),
         ("the head shape", digitised(&[Landmark::Scalp]), 1.0),
         ("the electrodes", outline(Source::Header), 1.0),
         ("the digitised points", digitised(&[Landmark::Scalp, Landmark::Electrode]), 1.0),
@@ -71,7 +71,7 @@ fn check(settings: &ModelSettings) -> Result<()> {
 /// The points that overlapping spheres are fitted to, and their name.
 pub fn surface(header: &Header, settings: &ModelSettings) -> Result<(Vec<Vec3>, &'static str)> {
     if let Some(inner_skull) = &settings.inner_skull {
-        return Ok((inner_skull.clone(), "the inner skull"));
+        return Ok((inner_skull.points.clone(), "the inner skull"));
     }
     let points = head_shape(header, &[Landmark::Scalp, Landmark::Electrode]);
     if points.len() < FEWEST_FOR_OVERLAPPING {

@@ -32,4 +32,28 @@ impl LeadField {
         let size = self.columns_per_point() * self.channels.len();
         &self.gain[point * size..][..size]
     }
+
+    /// Keeps the channels `rows`, which ascend, and with `fix` only each point's column `L·n`. The gain
+    /// may take most of the memory, so this works in place: no value moves to a later index.
+    pub fn pick(&mut self, rows: &[usize], fix: bool) {
+        let LeadField { channels, gain, normals, .. } = self;
+        let width = channels.len();
+        if rows.len() == width && !fix {
+            return;
+        }
+        let columns = if fix { normals.len() } else { gain.len() / width };
+        for column in 0..columns {
+            for (place, &row) in rows.iter().enumerate() {
+                let along = |axis| f64::from(gain[(3 * column + axis) * width + row]);
+                gain[column * rows.len() + place] = match fix {
+                    true => Vec3::from_fn(|axis, _| along(axis)).dot(&normals[column]) as f32,
+                    false => gain[column * width + row],
+                };
+            }
+        }
+        gain.truncate(columns * rows.len());
+        gain.shrink_to_fit();
+        *channels = rows.iter().map(|&row| channels[row].clone()).collect();
+        self.fixed |= fix;
+    }
 }

@@ -15,6 +15,12 @@ pub struct Surface {
     pub triangles: Vec<[usize; 3]>,
 }
 
+impl Surface {
+    pub fn moved(self, transform: &Transform) -> Self {
+        Self { points: self.points.iter().map(|point| transform.apply(point)).collect(), ..self }
+    }
+}
+
 /// The block's rigid transform from `frame` to head coordinates, stored either way round.
 pub fn to_head(node: &Node, frame: i32) -> Option<Transform> {
     node.all(tag::TRANSFORM).find_map(|tag| {

@@ -29,6 +29,11 @@ fn ask_mne(job: &str, file: &str, more: &[&str]) -> Reference {
     serde_json::from_slice(&output.stdout).unwrap()
 }
 
+fn inner_skull() -> Surface {
+    let to_head = fif::read_mri_to_head(&data("meg/sample-trans.fif")).unwrap();
+    fif::read_inner_skull(&data("meg/inner-skull-bem.fif")).unwrap().moved(&to_head)
+}
+
 fn columns_named(header: &Header, names: &[String]) -> Vec<usize> {
     let column = |name: &String| header.channels.iter().position(|c| c.name == *name).unwrap();
     names.iter().map(column).collect()
@@ -83,10 +88,7 @@ fn sphere_lead_fields_are_within_one_percent_of_mne_at_every_point() {
 fn overlapping_spheres_are_closer_to_the_bem_than_one_sphere() {
     let header = fif::read_header(&data("meg/auditory-ave.fif")).unwrap();
     let bem = fif::read_forward(&data("meg/volume-fwd.fif")).unwrap().lead_field;
-    let to_head = fif::read_mri_to_head(&data("meg/sample-trans.fif")).unwrap();
-    let skull = fif::read_inner_skull(&data("meg/inner-skull-bem.fif")).unwrap();
-    let skull: Vec<Vec3> = skull.points.iter().map(|point| to_head.apply(point)).collect();
-    for inner_skull in [Some(skull), None] {
+    for inner_skull in [Some(inner_skull()), None] {
         let [single, overlapping] = [false, true].map(|overlapping| {
             let settings = ModelSettings {
                 overlapping,
@@ -114,9 +116,7 @@ fn overlapping_spheres_are_closer_to_the_bem_than_one_sphere() {
 fn the_grid_in_an_inner_skull_covers_the_bems_source_space() {
     let header = fif::read_header(&data("meg/auditory-ave.fif")).unwrap();
     let bem = fif::read_forward(&data("meg/volume-fwd.fif")).unwrap().lead_field;
-    let to_head = fif::read_mri_to_head(&data("meg/sample-trans.fif")).unwrap();
-    let skull = fif::read_inner_skull(&data("meg/inner-skull-bem.fif")).unwrap();
-    let inner_skull = Some(skull.points.iter().map(|point| to_head.apply(point)).collect());
+    let inner_skull = Some(inner_skull());
     let settings = ModelSettings { inner_skull, ..ModelSettings::default() };
     let field = Field::new(&header, &columns_named(&header, &bem.channels[..306]), &settings);
     let (points, _) = grid::points(&field.unwrap(), &settings).unwrap();
@@ -124,9 +124,13 @@ fn the_grid_in_an_inner_skull_covers_the_bems_source_space() {
         let nearest = |point: &Vec3| to.iter().map(|p| (p - point).norm()).fold(1.0, f64::min);
         from.iter().map(nearest).fold(0.0, f64::max)
     };
-    // Half a cell's diagonal one way. The other way, the BEM's 7 mm grid stays 5 mm inside.
+    // The BEM's 7 mm grid stays 5 mm inside, and may miss the skull's corners by a cell more.
     assert!(gap(&bem.points, &points) < 0.005, "{}", gap(&bem.points, &points));
-    assert!(gap(&points, &bem.points) < 0.012, "{}", gap(&points, &bem.points));
+    assert!(
+        gap(&points, &bem.points) < 0.005 + 0.007 * 3_f64.sqrt(),
+        "{}",
+        gap(&points, &bem.points)
+    );
 }
 
 #[test]
