@@ -21,7 +21,9 @@ def sphere(recording: str, sensors: str) -> dict[str, Any]:
     info = mne.io.read_info(recording)
     for channel in info["chs"]:
         if channel["kind"] == mne.io.constants.FIFF.FIFFV_EEG_CH:
-            channel["loc"][3:6] = 0  # potentials against infinity, not the reference electrode
+            channel["loc"][3:6] = (
+                0  # potentials against infinity, not the reference electrode
+            )
     directions = np.random.default_rng(0).standard_normal((200, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     reach = 0.07 if sensors == "eeg" else 0.08
@@ -44,7 +46,9 @@ def bids_montage(path: Path) -> mne.channels.DigMontage:
     sidecar = path.with_name(path.name.replace("electrodes.tsv", "coordsystem.json"))
     marks = json.loads(sidecar.read_text())["AnatomicalLandmarkCoordinates"]
     positions = {row[0]: np.array(row[1:4], float) for row in rows if row[1] != "n/a"}
-    return mne.channels.make_dig_montage(positions, marks["NAS"], marks["LPA"], marks["RPA"])
+    return mne.channels.make_dig_montage(
+        positions, marks["NAS"], marks["LPA"], marks["RPA"]
+    )
 
 
 def montage(file: str) -> dict[str, Any]:
@@ -58,10 +62,15 @@ def montage(file: str) -> dict[str, Any]:
     if read.get_positions()["nasion"] is not None:
         read = mne.channels.transform_to_head(read)
     positions = read.get_positions()["ch_pos"]
-    return {"labels": list(positions), "points": [p.tolist() for p in positions.values()]}
+    return {
+        "labels": list(positions),
+        "points": [p.tolist() for p in positions.values()],
+    }
 
 
 if __name__ == "__main__":
     mne.set_log_level("ERROR")
     job, *arguments = sys.argv[1:]
-    json.dump(sphere(*arguments) if job == "sphere" else montage(*arguments), sys.stdout)
+    json.dump(
+        sphere(*arguments) if job == "sphere" else montage(*arguments), sys.stdout
+    )
