@@ -19,23 +19,33 @@ regions:
   - {name: occipital, center_mm: [0, -40, 45], radius_mm: 25, band_hz: [8, 13], direction: [0, -1, 0]}
 triggers:
   - {name: trough, region: occipital, phase_deg: 180, min_amplitude_nam: 40, refractory_ms: 1000}
-events: {channel: STI 014, codes: [1], epoch_ms: [-200, 400], fit_ms: [80, 120]}
+events: {channel: STI 014, codes: [1], epoch_ms: [-200, 500], fit_ms: [50, 450]}
 ";
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
     live: LiveOptions,
+    /// Only send the subject's EEG, for `run` to localize with a configuration of your own
+    #[arg(long, conflicts_with_all = ["out", "view"])]
+    subject_only: bool,
 }
 
 pub fn execute(arguments: Arguments) -> Result<()> {
     lsl::configure(lsl::Reach::ThisMachine)?;
     let subject = Subject::new()?;
     let mut session = arguments.live.session(Config::from_yaml(CONFIG)?, Paths::default())?;
-    // The subject goes on until the localizer has stopped, which would otherwise report its loss.
-    let dismiss = Stop::default();
     // Another demo may be running.
     let id = format!("{SUBJECT}:{}", std::process::id());
+    if arguments.subject_only {
+        let player = Player::open(SUBJECT, &id, subject.header(), true, session.stop.clone())?;
+        tracing::info!("sending {SUBJECT:?} on this machine; Ctrl-C stops");
+        session.stop_when_due()?;
+        act(subject, player, lsl::clock());
+        return Ok(());
+    }
+    // The subject goes on until the localizer has stopped, which would otherwise report its loss.
+    let dismiss = Stop::default();
     let player = Player::open(SUBJECT, &id, subject.header(), true, dismiss.clone())?;
     session.config.input.stream.source_id = Some(id);
     let start = lsl::clock();

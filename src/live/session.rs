@@ -59,6 +59,9 @@ impl Session {
         let output = &config.output;
         let osc = output.osc.as_ref().map(|target| Osc::open(target, &output.name)).transpose()?;
         let (stream, in_reach) = Query::from(&config.input.stream).wait_for_signal(stop)?;
+        if let Some(namesake) = in_reach.iter().find(|other| other.name == output.name) {
+            tracing::warn!("readers may mistake {namesake} for our tracks; change output.name");
+        }
         let mut connection = Connection::open(stream)?;
         tracing::info!("reading {}", connection.stream);
         let marks = match markers::query(config, &connection.header) {
@@ -115,7 +118,8 @@ impl Session {
         }
     }
 
-    fn stop_when_due(&self) -> Result<()> {
+    /// Starts to count the duration.
+    pub fn stop_when_due(&self) -> Result<()> {
         let (Some(duration), stop) = (self.duration, self.stop.clone()) else { return Ok(()) };
         let timer = move || {
             stop.sleep(duration);

@@ -13,7 +13,7 @@ use std::f64::consts::TAU;
 pub const SOURCES: [&str; 3] = ["moving", "steady", "alpha"];
 /// Between the moving and the steady source.
 const CORRELATION: f64 = 0.7;
-/// Their RMS moment, the alpha rhythm's mean peak, and the steady source's response to a tone.
+/// Their RMS moment, the alpha rhythm's mean peak, and the peak of the response to a tone.
 const MOMENT: f64 = 30e-9;
 const ALPHA_MOMENT: f64 = 50e-9;
 const RESPONSE_MOMENT: f64 = 80e-9;
@@ -98,14 +98,16 @@ fn topography(field: &Field, source: usize, time: f64) -> DVector<f64> {
 }
 
 /// The correlated pair is `√ρ·common + √(1 − ρ)·own`, each part a mixture of unit RMS.
+/// The steady source answers a tone at 100 and 300 ms, and the alpha source at 400 ms.
 fn moments(time: f64, since_tone: f64) -> [f64; SOURCES.len()] {
     let mixture = |hz: [f64; 2]| hz.iter().map(|hz| (TAU * hz * time).sin()).sum::<f64>();
     let common = CORRELATION.sqrt() * mixture([19.3, 27.1]);
     let correlated = |hz| MOMENT * (common + (1.0 - CORRELATION).sqrt() * mixture(hz));
-    let response = RESPONSE_MOMENT * (-((since_tone - 0.1) / 0.025).powi(2)).exp();
+    let wave = |at: f64, width: f64| RESPONSE_MOMENT * (-((since_tone - at) / width).powi(2)).exp();
+    let (early, late) = (wave(0.1, 0.025) - wave(0.3, 0.04), wave(0.4, 0.06));
     let swell = 1.0 + 0.6 * (TAU * time / ALPHA_SWELL).sin();
     let alpha = ALPHA_MOMENT * swell * (TAU * 10.0 * time + (TAU * 0.3 * time).sin()).sin();
-    [correlated([23.2, 34.7]), correlated([15.4, 30.9]) + response, alpha]
+    [correlated([23.2, 34.7]), correlated([15.4, 30.9]) + early, alpha + late]
 }
 
 #[cfg(test)]
