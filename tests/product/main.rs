@@ -2,6 +2,8 @@
 #![allow(dead_code)]
 
 mod amplifiers;
+#[cfg(unix)]
+mod live;
 mod offline;
 mod recordings;
 mod support;
