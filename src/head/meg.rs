@@ -124,6 +124,12 @@ impl Coils {
     /// Applies the header's gradient compensation to the sensors, which are its `columns`.
     pub fn compensate(&mut self, header: &Header, columns: &[usize], centre: Vec3) -> Result<()> {
         let Some(compensation) = &header.compensation else { return Ok(()) };
+        if compensation.rows.is_empty() {
+            return Err(Error::input(
+                format!("gradient compensation of grade {} lacks its weights", compensation.grade),
+                "name a recording that has its reference channels under input.info",
+            ));
+        }
         let keys: Vec<String> = header.channels.iter().map(|c| label_key(&c.name)).collect();
         for name in &compensation.references {
             let key = label_key(name);

@@ -95,6 +95,8 @@ fn compensation_subtracts_the_weighted_references() {
     assert!((field.topography(&source, &moment)[0] / expected - 1.0).abs() < 1e-12);
     header.channels[0].placement = None;
     assert_refused(Field::new(&header, &[1], &ModelSettings::default()), &["BG1", "input.info"]);
+    header.compensation.iter_mut().for_each(|grade_only| grade_only.rows.clear());
+    assert_refused(Field::new(&header, &[1], &ModelSettings::default()), &["lacks its weights"]);
 }
 
 fn potentials(layers: &[(f64, f64)], source: Vec3) -> Vec<(Vec3, Vec3)> {
