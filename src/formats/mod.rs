@@ -13,6 +13,8 @@ mod recording;
 mod sensor;
 pub mod stream_header;
 pub mod table;
+#[cfg(test)]
+pub mod tests;
 pub mod text;
 pub mod units;
 mod xdf;

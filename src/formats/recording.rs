@@ -68,6 +68,8 @@ pub struct Recording {
     block: Block,
     /// The samples of `block` that have been handed out.
     taken: usize,
+    /// Held back until the good samples before it have been handed out.
+    fault: Option<Error>,
 }
 
 impl Recording {
@@ -92,6 +94,7 @@ impl Recording {
             source: Box::new(source),
             block: Block::default(),
             taken: 0,
+            fault: None,
         }
     }
 
@@ -121,12 +124,15 @@ impl Recording {
         samples.clear();
         times.clear();
         let channels = self.header.channels.len();
-        while times.len() < most {
+        while times.len() < most && self.fault.is_none() {
             if self.taken == self.block.times.len() {
                 self.block.values.clear();
                 self.block.times.clear();
                 self.taken = 0;
-                self.source.next(&mut self.block).map_err(|error| error.in_file(&self.files[0]))?;
+                self.fault = self.source.next(&mut self.block).err();
+                if self.fault.is_some() {
+                    self.block = Block::default();
+                }
                 if self.block.times.is_empty() {
                     break;
                 }
@@ -136,7 +142,10 @@ impl Recording {
             times.extend(&self.block.times[self.taken..][..count]);
             self.taken += count;
         }
-        Ok(times.len())
+        match &self.fault {
+            Some(fault) if times.is_empty() => Err(fault.clone().in_file(&self.files[0])),
+            _ => Ok(times.len()),
+        }
     }
 }
 

@@ -4,7 +4,7 @@
 
 mod ini;
 #[cfg(test)]
-pub(super) mod tests;
+pub mod tests;
 
 use super::encoding::{Encoding, Number};
 use super::input::{Input, cut_off, damaged};

@@ -4,7 +4,7 @@
 
 mod layout;
 #[cfg(test)]
-pub(super) mod tests;
+pub mod tests;
 
 use super::input::{Input, damaged};
 use super::recording::{Block, Recording, Source, add_marker};

@@ -16,9 +16,9 @@ pub mod block {
     pub const BEM_SURFACE: i32 = 311;
     pub const PROJECTORS: i32 = 313;
     pub const PROJECTOR: i32 = 314;
+    pub const MNE: i32 = 350;
     pub const SOURCE_SPACE: i32 = 351;
     pub const FORWARD: i32 = 352;
-    pub const MNE: i32 = 350;
     pub const PARENT_MRI: i32 = 353;
     pub const PARENT_MEASUREMENT: i32 = 354;
     pub const COVARIANCE: i32 = 355;

@@ -36,8 +36,9 @@ pub fn to_head(node: &Node, frame: i32) -> Option<Transform> {
 }
 
 pub fn mri_to_head(root: &Node) -> Result<Transform> {
-    let holders = std::iter::once(root).chain(root.blocks(block::PARENT_MRI)).chain(root.blocks(block::MNE));
-    holders.filter_map(|node| to_head(node, MRI_FRAME)).next().ok_or_else(|| {
+    let mut holders =
+        [root].into_iter().chain(root.blocks(block::MNE)).chain(root.blocks(block::PARENT_MRI));
+    holders.find_map(|node| to_head(node, MRI_FRAME)).ok_or_else(|| {
         let remedy = "give the -trans.fif file of the coregistration";
         wrong_kind(root, "a rigid transform between MRI and head coordinates", remedy)
     })

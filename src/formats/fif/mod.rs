@@ -10,7 +10,7 @@ mod geometry;
 mod info;
 mod raw;
 #[cfg(test)]
-pub(super) mod samples;
+pub mod samples;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -75,7 +75,7 @@ fn with_file<T>(path: &Path, read: impl FnOnce(&Node, &mut Input) -> Result<T>) 
 
 /// Says what the file holds in place of what was `wanted`.
 fn wrong_kind(root: &Node, wanted: &str, remedy: &str) -> Error {
-    const CONTENTS: [(i32, &str); 10] = [
+    const CONTENTS: [(i32, &str); 9] = [
         (block::INVERSE, "an inverse operator"),
         (block::FORWARD, "a forward solution"),
         (block::COVARIANCE, "a covariance"),
@@ -85,9 +85,9 @@ fn wrong_kind(root: &Node, wanted: &str, remedy: &str) -> Error {
         (block::BEM_SURFACE, "BEM surfaces"),
         (block::SOURCE_SPACE, "a source space"),
         (block::MEASUREMENT_INFO, "only a measurement's header"),
-        (block::HEAD_POINTS, "digitised points"),
     ];
     let found = CONTENTS.iter().find(|(kind, _)| root.block(*kind).is_some()).map(|row| row.1);
-    let found = found.or(root.get(tag::TRANSFORM).map(|_| "a coordinate transform"));
+    let transform = root.block(block::MNE).unwrap_or(root).get(tag::TRANSFORM);
+    let found = found.or(transform.map(|_| "a coordinate transform"));
     Error::input(format!("holds {}, not {wanted}", found.unwrap_or("something else")), remedy)
 }

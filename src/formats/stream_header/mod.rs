@@ -4,9 +4,10 @@
 //! device-to-head transform, compensation and rank) stands in elements of our own.
 
 mod describe;
+mod fiducials;
 mod parse;
 #[cfg(test)]
-pub(super) mod tests;
+pub mod tests;
 
 pub use describe::{Element, describe};
 pub use parse::parse;

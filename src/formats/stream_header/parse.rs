@@ -1,6 +1,6 @@
 //! From the `<info>` of a stream to a header.
 
-use super::{LOC, XYZ};
+use super::{LOC, XYZ, fiducials};
 use crate::error::{Error, Result};
 use crate::formats::sensor::{self, DEVICE_FRAME};
 use crate::formats::units;
@@ -36,7 +36,7 @@ pub fn parse(xml: &str) -> Result<Header> {
     };
     let coils =
         channels.iter().zip(described).map(|(channel, node)| (channel.kind, coil_type(node)));
-    Ok(Header {
+    let mut header = Header {
         rate_hz,
         projectors: projectors(info)?,
         device_to_head: all(info, "desc/device_to_head").pop().map(transform).transpose()?,
@@ -46,7 +46,12 @@ pub fn parse(xml: &str) -> Result<Header> {
         lowpass_hz: number(info, "desc/filters/lowpass")
             .and_then(|hz| sensor::lowpass(hz, rate_hz)),
         channels,
-    })
+    };
+    let fiducials = all(info, "desc/fiducials/fiducial").into_iter();
+    let fiducials =
+        fiducials.filter_map(|node| Some((text(node, "label"), point(node, "location")?)));
+    fiducials::apply(&fiducials.collect::<Vec<_>>(), &mut header);
+    Ok(header)
 }
 
 fn faulty(detail: impl Display) -> Error {

@@ -61,7 +61,10 @@ impl Stamps {
             [0] => self.last + self.step,
             [8] => f64::from_le_bytes(input.array()?),
             _ => {
-                return Err(damaged(format!("there is no sample at byte {}", input.position() - 1)));
+                return Err(damaged(format!(
+                    "there is no sample at byte {}",
+                    input.position() - 1
+                )));
             }
         };
         Ok(self.last)

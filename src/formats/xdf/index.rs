@@ -31,6 +31,8 @@ pub struct Stream {
     /// On the sender's clock.
     pub markers: Vec<Marker>,
     stamps: Stamps,
+    /// The latest value of a trigger line.
+    level: String,
 }
 
 impl fmt::Display for Stream {
@@ -45,7 +47,7 @@ pub struct Index {
     pub streams: Vec<Stream>,
     /// The end of the last whole chunk.
     pub end: u64,
-    /// Set if the file ends within a chunk.
+    /// Set if anything follows it, as after a crash of the recorder.
     pub cut: Option<Error>,
 }
 
@@ -56,11 +58,8 @@ impl Index {
         let mut held_bytes = 0;
         while index.end < length {
             input.seek(index.end)?;
-            let chunk = match Chunk::read(input) {
-                Ok(chunk) if chunk.end <= length => chunk,
-                // No whole chunk with contents is as short as the longest start of one.
-                Err(error) if length - index.end >= 15 => return Err(error),
-                _ => return Ok(index.cut_at(length)),
+            let Some(chunk) = Chunk::read(input).ok().filter(|chunk| chunk.end <= length) else {
+                return Ok(index.cut_at(length));
             };
             let stream = index.streams.iter_mut().find(|stream| stream.id == chunk.stream);
             let gives_markers = stream.as_ref().is_some_and(|stream| stream.gives_markers);
@@ -91,7 +90,7 @@ impl Index {
     fn cut_at(self, length: u64) -> Self {
         let whole = self.end;
         let cut = Error::input(
-            format!("is cut off: only the first {whole} of its {length} bytes are whole chunks"),
+            format!("is cut off or damaged after {whole} of its {length} bytes"),
             format!(
                 "copy it again; if the recorder crashed, keep what there is: head -c {whole} OLD > NEW"
             ),
@@ -158,6 +157,7 @@ impl Stream {
             gives_markers,
             markers: Vec::new(),
             stamps: Stamps::new(rate_hz),
+            level: String::new(),
         })
     }
 
@@ -197,7 +197,8 @@ impl Stream {
         Ok(())
     }
 
-    /// The marker is the sample's first channel. A regular stream says "none" with 0 or no text.
+    /// The marker is the sample's first channel. Regular numbers are a trigger line, which marks
+    /// where it changes to other than 0.
     fn add_marker(&mut self, time: f64, chunk: &Chunk, input: &mut Input) -> Result<()> {
         let mut bytes = Vec::new();
         let mut first = String::new();
@@ -214,7 +215,10 @@ impl Stream {
                 first = self.marker_text(&bytes);
             }
         }
-        if first.is_empty() || (self.rate_hz > 0.0 && first == "0") {
+        let line = self.rate_hz > 0.0 && self.encoding.is_some();
+        let held =
+            line && (std::mem::replace(&mut self.level, first.clone()) == first || first == "0");
+        if held || first.is_empty() {
             return Ok(());
         }
         add_marker(&mut self.markers, time, first)

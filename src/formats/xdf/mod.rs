@@ -7,7 +7,7 @@ mod chunk;
 mod clock;
 mod index;
 #[cfg(test)]
-pub(super) mod tests;
+pub mod tests;
 
 use super::encoding::Encoding;
 use super::input::{Input, damaged};
