@@ -73,6 +73,10 @@ mod live;
 
 mod cli;
 
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
+
 #[doc(hidden)]
 pub use cli::command_line;
 pub use config::Config;
