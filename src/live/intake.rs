@@ -2,18 +2,18 @@
 
 use super::compute::{EngineThread, Wiring};
 use super::connection::{Connection, Samples};
+use super::lookout::Lookout;
 use super::lsl::{self, Stream};
 use super::message::{Content, Layout};
 use super::pacing::Habits;
 use super::search::Query;
 use super::stop::{Stop, TICK};
-use super::threads::{self, Complaint, Link};
+use super::threads::{Complaint, Link};
 use crate::Result;
 use crate::config::{self, Config, Purpose};
 use crate::engine::Engine;
 use crate::model::{Header, Status};
 use std::sync::Arc;
-use std::thread::JoinHandle;
 
 /// An engine that fits a connection.
 pub struct Model {
@@ -142,7 +142,7 @@ impl Intake {
     /// Passes samples on until the connection is of no more use.
     fn pump(&mut self, connection: &mut Connection, running: &mut Running) {
         let mut samples = Samples::default();
-        let mut stall: Option<Stall> = None;
+        let mut stall: Option<Lookout> = None;
         // Counting empty pulls, not time, keeps a pause of this process from looking like a stall.
         let mut silence = 0.0;
         self.habits.reconnect();
@@ -163,7 +163,8 @@ impl Intake {
                 }
                 silence = 0.0;
             } else if let Some(stall) = &mut stall {
-                if stall.sender_is_back(&connection.stream, &self.query()) {
+                let stream = &connection.stream;
+                if stall.is_replaced(stream, |streams| self.query().successor(stream, streams)) {
                     return;
                 }
             } else {
@@ -171,7 +172,7 @@ impl Intake {
                 if silence > self.habits.stall_limit() {
                     tracing::warn!("no data: stream {name:?} has sent nothing for {silence:.1} s");
                     self.link.set_outage(Some(Status::NoData));
-                    stall = Some(Stall::default());
+                    stall = Some(Lookout::new());
                 }
             }
         }
@@ -198,16 +199,15 @@ impl Intake {
         running: &Running,
     ) -> Option<(Connection, Option<Model>)> {
         self.complaint = Complaint::default();
+        let mut lookout = Lookout::new();
         while self.goes_on(running) {
             self.link.set_outage(Some(Status::NoData));
-            match self.try_connect(lost, &running.header) {
+            self.stop.sleep(TICK);
+            let Some(found) = lookout.poll().transpose() else { continue };
+            match found.and_then(|streams| self.try_connect(streams, lost, &running.header)) {
                 Ok(None) => {}
                 Ok(connected) => return connected,
-                Err(error) => {
-                    self.complaint.raise(format!("still no data: {error}"));
-                    self.link.set_outage(Some(Status::NoData));
-                    self.stop.sleep(10 * TICK);
-                }
+                Err(error) => self.complaint.raise(format!("still no data: {error}")),
             }
         }
         None
@@ -215,10 +215,10 @@ impl Intake {
 
     fn try_connect(
         &mut self,
+        mut streams: Vec<Stream>,
         lost: &Stream,
         header: &Header,
     ) -> Result<Option<(Connection, Option<Model>)>> {
-        let mut streams = lsl::resolve()?;
         streams.retain(|stream| Some(&stream.uid) != self.refused.as_ref());
         let Some(stream) = self.query().successor(lost, &streams)? else { return Ok(None) };
         let mut connection = Connection::open(stream)?;
@@ -249,29 +249,5 @@ impl Intake {
 
     fn query(&self) -> Query {
         Query::from(&self.config.input.stream)
-    }
-}
-
-/// A connection that is open but silent. The sender may only be pausing; or a cable was pulled,
-/// which closes nothing. Searches tell the two apart.
-#[derive(Default)]
-struct Stall {
-    /// On a thread of its own, so that samples which come meanwhile are not kept waiting.
-    search: Option<JoinHandle<Result<Vec<Stream>>>>,
-    vanished: bool,
-}
-
-impl Stall {
-    /// Whether the sender has been out of reach, and it or its successor answers now.
-    fn sender_is_back(&mut self, stream: &Stream, query: &Query) -> bool {
-        let finished = self.search.take_if(|search| search.is_finished());
-        if let Some(Ok(Ok(streams))) = finished.map(threads::join) {
-            self.vanished |= streams.iter().all(|other| other.uid != stream.uid);
-            return self.vanished && !matches!(query.successor(stream, &streams), Ok(None));
-        }
-        if self.search.is_none() {
-            self.search = threads::spawn("search", lsl::resolve).ok();
-        }
-        false
     }
 }

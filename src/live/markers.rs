@@ -1,9 +1,10 @@
 //! The thread that turns a marker stream into events.
 
 use super::connection::{Connection, Samples};
-use super::lsl::{self, Ended, Stream};
+use super::lookout::Lookout;
+use super::lsl::{Ended, Stream};
 use super::search::Query;
-use super::stop::Stop;
+use super::stop::{Stop, TICK};
 use super::threads::{self, Complaint};
 use crate::Result;
 use crate::config::Config;
@@ -15,7 +16,7 @@ use std::time::{Duration, Instant};
 /// How many events may wait while a model is built.
 const WAITING: usize = 16_384;
 /// A marker stream may be quiet for long. After this, it is asked whether it is still there.
-const QUIET: Duration = Duration::from_secs(5);
+const QUIET: Duration = Duration::from_secs(10);
 
 /// Which marker stream the events come from, if not from a channel of the input.
 pub fn query(config: &Config, header: &Header) -> Option<Query> {
@@ -45,40 +46,45 @@ struct MarkerReader {
 
 impl MarkerReader {
     fn run(&mut self, mut found: Option<Stream>) {
-        while !self.stop.is_requested() {
-            let problem = match found.take().map_or_else(|| self.find(), |first| Ok(Some(first))) {
-                Ok(Some(stream)) => self.follow(stream).err().map(|error| error.to_string()),
-                Ok(None) => Some(format!("no marker stream found: waiting for {}", self.query)),
-                Err(error) => Some(error.to_string()),
-            };
-            if let Some(problem) = problem {
-                self.complaint.raise(problem);
-                self.stop.sleep(Duration::from_millis(200));
+        while let Some(stream) = found.take().or_else(|| self.find()) {
+            if let Err(error) = self.follow(stream) {
+                self.complaint.raise(error);
             }
         }
     }
 
-    fn find(&self) -> Result<Option<Stream>> {
-        self.query.markers(&lsl::resolve()?)
+    /// Waits for the stream. `None` if the run is stopped first.
+    fn find(&mut self) -> Option<Stream> {
+        let mut lookout = Lookout::new();
+        while !self.stop.is_requested() {
+            self.stop.sleep(TICK);
+            let Some(found) = lookout.poll().transpose() else { continue };
+            match found.and_then(|streams| self.query.markers(&streams)) {
+                Ok(Some(stream)) => return Some(stream),
+                Ok(None) => self
+                    .complaint
+                    .raise(format!("no marker stream found: waiting for {}", self.query)),
+                Err(error) => self.complaint.raise(error),
+            }
+        }
+        None
     }
 
+    /// Reads the stream until it is gone.
     fn follow(&mut self, stream: Stream) -> Result<()> {
         let mut connection = Connection::open(stream)?;
         connection.synchronize(&self.stop)?;
         tracing::info!("taking events from {}", connection.stream);
         self.complaint = Complaint::default();
         let mut level = 0.0;
-        let mut heard = Instant::now();
+        let (mut heard, mut lookout) = (Instant::now(), Lookout::new());
         while !self.stop.is_requested() {
             match self.read(&mut connection, &mut level) {
-                Ok(true) => heard = Instant::now(),
+                Ok(true) => (heard, lookout) = (Instant::now(), Lookout::new()),
                 Ok(false) if heard.elapsed() < QUIET => {}
-                // A pulled cable closes nothing, so only a newcomer shows that the stream is gone.
-                Ok(false) => match self.find() {
-                    Ok(Some(other)) if other.uid != connection.stream.uid => break,
-                    _ => heard = Instant::now(),
-                },
-                Err(Ended) => break,
+                Ok(false)
+                    if !lookout.is_replaced(&connection.stream, |s| self.query.markers(s)) => {}
+                _ => break,
             }
         }
         Ok(())

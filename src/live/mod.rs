@@ -13,6 +13,7 @@ mod clock;
 mod compute;
 mod connection;
 mod intake;
+mod lookout;
 pub mod lsl;
 mod markers;
 mod message;

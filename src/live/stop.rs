@@ -1,6 +1,7 @@
 //! The request to end a run, from a signal, a timer or a thread.
 
 use crate::{Error, Result};
+use signal_hook::consts::{SIGINT, SIGTERM};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -13,12 +14,13 @@ pub const TICK: Duration = Duration::from_millis(50);
 pub struct Stop(Arc<AtomicBool>);
 
 impl Stop {
-    /// A request that Ctrl-C, SIGTERM and SIGHUP make. Made once per process.
+    /// A request that Ctrl-C and SIGTERM make. SIGHUP is left alone, so that `nohup` works.
     pub fn on_signal() -> Result<Self> {
         let stop = Self::default();
-        let handle = stop.clone();
-        ctrlc::set_handler(move || handle.request())
-            .map_err(|error| Error::runtime(format!("cannot catch Ctrl-C: {error}")))?;
+        for signal in [SIGINT, SIGTERM] {
+            signal_hook::flag::register(signal, stop.0.clone())
+                .map_err(|error| Error::runtime(format!("cannot catch Ctrl-C: {error}")))?;
+        }
         Ok(stop)
     }
 

@@ -1,0 +1,52 @@
+//! Searching again and again, for a sender that is gone or may be.
+
+use super::lsl::{self, Stream};
+use super::threads;
+use crate::Result;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+/// A search is hundreds of multicast packets, so they become rarer as the wait goes on.
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+
+/// Searches on a thread of its own, so that samples which come meanwhile are not kept waiting.
+pub struct Lookout {
+    start: Instant,
+    search: Option<JoinHandle<Result<Vec<Stream>>>>,
+    vanished: bool,
+}
+
+impl Lookout {
+    pub fn new() -> Self {
+        Self { start: Instant::now(), search: None, vanished: false }
+    }
+
+    /// The streams in reach, each time that a search is complete. It does not wait.
+    pub fn poll(&mut self) -> Result<Option<Vec<Stream>>> {
+        if let Some(finished) = self.search.take_if(|search| search.is_finished()) {
+            return threads::join(finished)?.map(Some);
+        }
+        if self.search.is_none() {
+            let pause = (self.start.elapsed() / 20).min(LONGEST_PAUSE);
+            let search = move || {
+                std::thread::sleep(pause);
+                lsl::resolve()
+            };
+            self.search = Some(threads::spawn("search", search)?);
+        }
+        Ok(None)
+    }
+
+    /// Whether the open but silent connection to `stream` should be given up. Its sender may only
+    /// be pausing; or a cable was pulled, which closes nothing. It was the cable if the stream has
+    /// been out of reach and `choose` finds one now.
+    pub fn is_replaced(
+        &mut self,
+        stream: &Stream,
+        choose: impl FnOnce(&[Stream]) -> Result<Option<Stream>>,
+    ) -> bool {
+        let Ok(Some(streams)) = self.poll() else { return false };
+        self.vanished |= streams.iter().all(|other| other.uid != stream.uid);
+        self.vanished && !matches!(choose(&streams), Ok(None))
+    }
+}
