@@ -58,8 +58,8 @@ impl Config {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let text = crate::formats::text::read(path)?;
-        let source = Source { text: &text, folder: path.parent().unwrap_or(Path::new("")) };
-        let config = Self::read(source).map_err(|error| error.in_file(path))?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let config = Self::read(&text, folder).map_err(|error| error.in_file(path))?;
         Ok(Self { path: Some(path.to_owned()), ..config })
     }
 
@@ -68,7 +68,7 @@ impl Config {
     /// # Errors
     /// If the text holds an unknown key or a wrong value.
     pub fn from_yaml(text: &str) -> Result<Self> {
-        Self::read(Source { text: text.trim_start_matches('\u{feff}'), folder: Path::new("") })
+        Self::read(text.trim_start_matches('\u{feff}'), Path::new(""))
     }
 
     /// Builds an engine for an input: reads the files that the configuration names, matches the
@@ -80,7 +80,9 @@ impl Config {
         Engine::from_setup(self.setup(header, &[], Purpose::Track)?.setup)
     }
 
-    fn read(source: Source<'_>) -> Result<Self> {
+    fn read(text: &str, folder: &Path) -> Result<Self> {
+        // Text pasted from a web page has no-break spaces, which look like any other.
+        let source = Source { text: &text.replace('\u{a0}', " "), folder };
         let tree = yaml::parse(source.text)?;
         let top = Node::root(source, &tree).section(&keys::LAYOUT.map(|(name, _)| name))?;
         let noise = Noise::read(&top)?;

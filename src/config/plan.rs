@@ -71,8 +71,6 @@ impl Config {
         let mut header = header::complete(&self.input, input)?;
         let (rate_hz, width) = (input.rate_hz, input.channels.len());
         let tracking = purpose == Purpose::Track;
-        // What needs no large file comes first, so that a slip is reported at once.
-        let filter = self.filters(rate_hz, tracking)?;
         let (window_samples, hop_samples) = match purpose {
             Purpose::Track => {
                 (samples(self.window.length, rate_hz), samples(self.window.hop, rate_hz))
@@ -91,6 +89,7 @@ impl Config {
             .map(|(covariance, path)| noise::covariance(&mut model, covariance, &header, path))
             .transpose()?;
         let Model { mut sensors, lead_field } = model;
+        let filter = self.filters(rate_hz, tracking)?;
         let first = Preview { samples: preview, width };
         let units = units::set_gains(&mut sensors, &header, self.input.unit, first)?;
         units::doubt_units(&sensors, width, preview);

@@ -107,7 +107,7 @@ fn every_recording_is_localized_with_what_init_prints_or_refused_for_a_true_reas
         ("eeg/eyes-closed.edf", None),
         ("eeg/eyes-open.edf", None),
         ("eeg/visual-task_raw.fif.gz", None),
-        ("eeg/packed16_raw.fif", None),
+        ("eeg/packed16_raw.fif", Some("positions")),
         ("eeg/biosemi.bdf", None),
         ("eeg/test.vhdr", None),
         ("xdf/gusbamp.xdf", None),

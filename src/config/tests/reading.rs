@@ -69,7 +69,7 @@ fn other_spellings_give_the_same_settings() {
         ("highpass_hz: 0.5", "highpass_hz: 0,5"),
         ("highpass_hz: 0.5", "HighPass_Hz: '0,500'"),
         ("solver: {method: trap-music", "SOLVER: {Method: TRAP_Music"),
-        ("sensors: meg", "sensors: MEG"),
+        ("  sensors: meg", "\u{a0} sensors:\u{a0}MEG"),
         ("dipoles: auto", "dipoles: Auto"),
         ("refine: false", "refine: No"),
         ("bads: [MEG 2443]", "bads: MEG 2443"),
