@@ -2,40 +2,41 @@
 
 import csv
 import json
-import os
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
 
-DATA = Path(os.environ["DIPTRACK_DATA"]).resolve()
-AUDITORY = DATA / "meg/auditory-ave.fif"
-COVARIANCE = DATA / "meg/noise-cov.fif"
-VOLUME = DATA / "meg/volume-fwd.fif"
-SURFACE = DATA / "meg/surface-fwd.fif"
+Row = dict[str, float]
+Run = Callable[..., list[Row] | str]
+
+# Within the scratch folder that each test runs in.
+AUDITORY = "meg/auditory-ave.fif"
+COVARIANCE = "meg/noise-cov.fif"
+VOLUME = "meg/volume-fwd.fif"
+SURFACE = "meg/surface-fwd.fif"
 WINDOW = ("--tmin", 0.05, "--tmax", 0.15)
 COARSE = {"grid": {"spacing_mm": 10}}
 
 
 @pytest.fixture
-def offline(tmp_path):
+def offline(binary: Path, data: Path, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Run:
     """Runs a command with a configuration, and gives its rows, or its error if `status` is 2."""
     mne.set_log_level("ERROR")
+    monkeypatch.chdir(tmp_path)
+    for folder in ("meg", "eeg"):
+        (tmp_path / folder).symlink_to(data / folder)
 
-    def run(command, config, recording, *flags, status=0):
-        (tmp_path / "lab.yaml").write_text(json.dumps(config, default=str))
-        arguments = [
-            Path(os.environ["DIPTRACK_BIN"]).resolve(),
-            command,
-            "lab.yaml",
-            recording,
-            *flags,
-        ]
+    def run(
+        command: str, config: dict, recording: str, *flags: object, status: int = 0
+    ) -> list[Row] | str:
+        (tmp_path / "lab.yaml").write_text(json.dumps(config))
+        arguments = [binary, command, "lab.yaml", recording, *flags]
         done = subprocess.run(
             list(map(str, arguments)),
-            cwd=tmp_path,
             capture_output=True,
             text=True,
             timeout=600,
@@ -47,25 +48,23 @@ def offline(tmp_path):
     return run
 
 
-def numbers(text):
+def numbers(text: str) -> list[Row]:
     return [
         {label: float(cell) for label, cell in row.items()}
         for row in csv.DictReader(text.splitlines())
     ]
 
 
-def vectors(row, prefix=""):
+def vectors(row: Row, prefix: str = "") -> np.ndarray:
     slots = range(1, int(row["dipoles"]) + 1)
-    return np.array(
-        [[row[f"d{slot}_{prefix}{axis}"] for axis in "xyz"] for slot in slots]
-    )
+    return np.array([[row[f"d{slot}_{prefix}{axis}"] for axis in "xyz"] for slot in slots])
 
 
-def left_to_right(positions):
+def left_to_right(positions: np.ndarray) -> np.ndarray:
     return positions[np.argsort(positions[:, 0])]
 
 
-def assert_same_dipole(one, other, mm=0.05):
+def assert_same_dipole(one: Row, other: Row, mm: float = 0.05) -> None:
     assert one["status"] == other["status"] == 0
     np.testing.assert_allclose(vectors(one), vectors(other), atol=mm)
     assert one["d1_amplitude"] == pytest.approx(other["d1_amplitude"], rel=0.01)
@@ -75,7 +74,9 @@ def assert_same_dipole(one, other, mm=0.05):
 @pytest.mark.parametrize(
     ("path", "orientation"), [(VOLUME, "free"), (SURFACE, "free"), (SURFACE, "fixed")]
 )
-def test_recursive_music_picks_mnes_grid_points(offline, method, path, orientation):
+def test_recursive_music_picks_mnes_grid_points(
+    offline: Run, method: str, path: str, orientation: str
+) -> None:
     evoked = mne.read_evokeds(AUDITORY)[0].crop(0.05, 0.15).pick("meg")
     forward = mne.read_forward_solution(path)
     if orientation == "fixed":
@@ -98,7 +99,7 @@ def test_recursive_music_picks_mnes_grid_points(offline, method, path, orientati
 
 
 @pytest.mark.parametrize("refine", [True, False])
-def test_mne_opens_the_dip_file(offline, tmp_path, refine):
+def test_mne_opens_the_dip_file(offline: Run, tmp_path: Path, refine: bool) -> None:
     config = {"head": {"forward": VOLUME}, "solver": {"dipoles": 2, "refine": refine}}
     [row] = offline("fit", config, AUDITORY, *WINDOW)
     offline("fit", config, AUDITORY, *WINDOW, "--out", "x.dip")
@@ -111,8 +112,8 @@ def test_mne_opens_the_dip_file(offline, tmp_path, refine):
     np.testing.assert_allclose(dipoles.gof, row["gof"], atol=0.001)
 
 
-def test_a_saved_baseline_opens_in_mne_and_gives_the_same_fit(offline, tmp_path):
-    recording, window = DATA / "eeg/eyes-closed.edf", ("--tmin", 30, "--tmax", 31)
+def test_a_saved_baseline_opens_in_mne_and_gives_the_same_fit(offline: Run, tmp_path: Path) -> None:
+    recording, window = "eeg/eyes-closed.edf", ("--tmin", 30, "--tmax", 31)
     config = {"head": COARSE, "filter": {"highpass_hz": 1}, "window": {"hop_ms": 1000}}
     measuring = config | {"noise": {"baseline_s": 20, "save": "saved-cov.fif"}}
     [measured] = offline("fit", measuring, recording, *window)
@@ -122,34 +123,26 @@ def test_a_saved_baseline_opens_in_mne_and_gives_the_same_fit(offline, tmp_path)
     saved = mne.read_cov(tmp_path / "saved-cov.fif")
     raw = mne.io.read_raw(recording, preload=True).filter(1, None).crop(0, 20)
     assert saved.ch_names == raw.ch_names
-    assert np.median(np.diag(saved.data) / raw.get_data().var(axis=1)) == pytest.approx(
-        1, abs=0.2
-    )
+    assert np.median(np.diag(saved.data) / raw.get_data().var(axis=1)) == pytest.approx(1, abs=0.2)
     [again] = offline(
         "fit", config | {"noise": {"covariance": "saved-cov.fif"}}, recording, *window
     )
     assert_same_dipole(again, measured, mm=0.5)
 
 
-def test_info_restores_what_a_bare_header_lacks(offline, tmp_path):
+def test_info_restores_what_a_bare_header_lacks(offline: Run, tmp_path: Path) -> None:
     evoked = mne.read_evokeds(AUDITORY)[0]
     names = [name.replace(" ", "") for name in evoked.ch_names[::-1]]
     bare = mne.create_info(names, evoked.info["sfreq"], "eeg")
-    mne.EvokedArray(evoked.data[::-1], bare, evoked.tmin).save(
-        tmp_path / "bare-ave.fif"
-    )
+    mne.EvokedArray(evoked.data[::-1], bare, evoked.tmin).save(tmp_path / "bare-ave.fif")
     [expected] = offline("fit", {"head": COARSE}, AUDITORY, *WINDOW)
-    [row] = offline(
-        "fit", {"head": COARSE, "input": {"info": AUDITORY}}, "bare-ave.fif", *WINDOW
-    )
+    [row] = offline("fit", {"head": COARSE, "input": {"info": AUDITORY}}, "bare-ave.fif", *WINDOW)
     assert_same_dipole(row, expected)
 
 
-def test_projectors_apply_whether_active_or_not(offline, tmp_path):
-    recording, window = DATA / "meg/sample_raw.fif.gz", ("--tmin", 1, "--tmax", 1.2)
-    mne.io.read_raw(recording, preload=True).apply_proj().save(
-        tmp_path / "active_raw.fif"
-    )
+def test_projectors_apply_whether_active_or_not(offline: Run, tmp_path: Path) -> None:
+    recording, window = "meg/sample_raw.fif.gz", ("--tmin", 1, "--tmax", 1.2)
+    mne.io.read_raw(recording, preload=True).apply_proj().save(tmp_path / "active_raw.fif")
     config = {"head": COARSE, "filter": {"highpass_hz": 1}}
     assert_same_dipole(
         *offline("fit", config, recording, *window),
@@ -157,7 +150,7 @@ def test_projectors_apply_whether_active_or_not(offline, tmp_path):
     )
 
 
-def test_any_files_bad_channels_are_left_out(offline, tmp_path):
+def test_any_files_bad_channels_are_left_out(offline: Run, tmp_path: Path) -> None:
     evoked, name = mne.read_evokeds(AUDITORY)[0], "MEG 1333"
     forward, covariance = mne.read_forward_solution(SURFACE), mne.read_cov(COVARIANCE)
     evoked.data[evoked.ch_names.index(name)] *= -1000
@@ -171,13 +164,13 @@ def test_any_files_bad_channels_are_left_out(offline, tmp_path):
         {"head": {"forward": "marked-fwd.fif"}},
         {"noise": {"covariance": "marked-cov.fif"}},
     ):
-        assert_same_dipole(
-            *offline("fit", config | marked, "spoilt-ave.fif", *WINDOW), expected
-        )
+        assert_same_dipole(*offline("fit", config | marked, "spoilt-ave.fif", *WINDOW), expected)
 
 
-def test_a_forward_solution_of_another_compensation_grade_is_refused(offline, tmp_path):
-    recording = DATA / "meg/ctf275_raw.fif"
+def test_a_forward_solution_of_another_compensation_grade_is_refused(
+    offline: Run, tmp_path: Path
+) -> None:
+    recording = "meg/ctf275_raw.fif"
     raw = mne.io.read_raw(recording, preload=True)
     sphere = mne.make_sphere_model((0, 0, 0.04), None)
     space = mne.setup_volume_source_space(pos=25, sphere=(0, 0, 0.04, 0.06))
@@ -186,19 +179,12 @@ def test_a_forward_solution_of_another_compensation_grade_is_refused(offline, tm
         forward = mne.make_forward_solution(info, None, space, sphere, eeg=False)
         mne.write_forward_solution(tmp_path / f"{grade}-fwd.fif", forward)
     window = ("--tmin", 0, "--tmax", 0.01)
-    assert (
-        offline("fit", {"head": {"forward": "3-fwd.fif"}}, recording, *window)[0][
-            "status"
-        ]
-        == 0
-    )
-    error = offline(
-        "fit", {"head": {"forward": "0-fwd.fif"}}, recording, *window, status=2
-    )
+    assert offline("fit", {"head": {"forward": "3-fwd.fif"}}, recording, *window)[0]["status"] == 0
+    error = offline("fit", {"head": {"forward": "0-fwd.fif"}}, recording, *window, status=2)
     assert "grade 3" in error and "grade 0" in error
 
 
-def test_a_label_region_follows_its_own_hemisphere(offline, tmp_path):
+def test_a_label_region_follows_its_own_hemisphere(offline: Run, tmp_path: Path) -> None:
     forward = mne.read_forward_solution(SURFACE)
     for space, hemisphere, cortex in zip(
         forward["src"], ("lh", "rh"), ((-54, 6, 66), (44, 3, 68)), strict=True
@@ -216,14 +202,10 @@ def test_a_label_region_follows_its_own_hemisphere(offline, tmp_path):
     field = fixed["sol"]["data"][
         [fixed["sol"]["row_names"].index(name) for name in info.ch_names], point
     ]
-    samples = np.outer(
-        field, 50e-9 * np.sin(2 * np.pi * 10 * np.arange(3000) / info["sfreq"])
-    )
+    samples = np.outer(field, 50e-9 * np.sin(2 * np.pi * 10 * np.arange(3000) / info["sfreq"]))
     samples += np.random.default_rng(0).normal(0, 1e-14, samples.shape)
     mne.io.RawArray(samples, info).save(tmp_path / "left_raw.fif")
-    regions = [
-        {"name": side, "label": f"auditory-{side}.label"} for side in ("lh", "rh")
-    ]
+    regions = [{"name": side, "label": f"auditory-{side}.label"} for side in ("lh", "rh")]
     config = {"head": {"forward": SURFACE, "orientation": "fixed"}, "regions": regions}
     offline("track", config, "left_raw.fif", "--sources", "sources.csv")
     last = numbers((tmp_path / "sources.csv").read_text())[-1]
