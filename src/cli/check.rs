@@ -1,15 +1,15 @@
 //! `diptrack check`: validates a configuration, and reports what a run would do.
 
 use super::offline::Reader;
+use super::results::print;
+use crate::Result;
 use crate::config::{Config, Plan, Purpose, listed};
 use crate::engine::{Engine, Setup};
 use crate::formats::table::check_outputs;
 use crate::model::{ChannelKind, Output, Status};
-use crate::{Error, Result};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand_distr::{Distribution, StandardNormal};
-use std::io::Write;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -69,16 +69,6 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     };
     lines.extend([("rank", engine.rank().to_string()), ("load", load)]);
     print(&lines.iter().map(|(name, text)| format!("{name:<14}{text}\n")).collect::<String>())
-}
-
-/// Writes to standard output, whose reader may have gone.
-pub(super) fn print(text: &str) -> Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(Error::runtime(format!("writing to standard output failed: {error}")))
-        }
-        _ => Ok(()),
-    }
 }
 
 fn load(time: f64, hop: f64, on: &str) -> String {

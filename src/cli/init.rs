@@ -1,7 +1,7 @@
 //! `diptrack init`: prints a commented configuration that fits an input.
 
-use super::check::print;
 use super::offline::Reader;
+use super::results::print;
 use crate::Result;
 use crate::config::{Config, Origin, Plan, Purpose, listed, trigger_column};
 use crate::engine::Engine;

@@ -6,6 +6,7 @@ mod fit;
 mod init;
 mod offline;
 mod replay;
+mod results;
 mod run;
 mod streams;
 mod track;

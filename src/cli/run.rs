@@ -1,5 +1,6 @@
 //! `diptrack run`: a live stream in, dipole tracks out.
 
+use super::results::TableOptions;
 use crate::Result;
 use crate::config::Config;
 use crate::formats::table::Paths;
@@ -15,15 +16,8 @@ pub struct Arguments {
     config: PathBuf,
     #[command(flatten)]
     live: LiveOptions,
-    /// Write the source waveforms to this file
-    #[arg(long, value_name = "CSV")]
-    sources: Option<PathBuf>,
-    /// Write the triggers to this file
-    #[arg(long, value_name = "CSV")]
-    triggers: Option<PathBuf>,
-    /// Write the fits of the running averages to this file
-    #[arg(long, value_name = "CSV")]
-    evoked: Option<PathBuf>,
+    #[command(flatten)]
+    tables: TableOptions,
 }
 
 /// What `run` and `demo` share.
@@ -59,10 +53,9 @@ fn parse_duration(text: &str) -> std::result::Result<Duration, &'static str> {
 }
 
 pub fn execute(arguments: Arguments) -> Result<()> {
-    let Arguments { config, live, sources, triggers, evoked } = arguments;
+    let Arguments { config, live, tables } = arguments;
     let config = Config::load(config)?;
     lsl::configure(lsl::Reach::Configured)?;
-    let others = config.noise.save.iter().cloned().collect();
-    let paths = Paths { sources, triggers, evoked, others, ..Paths::default() };
+    let paths = tables.paths(&config);
     live.session(config, paths)?.run(|_, _| ())
 }

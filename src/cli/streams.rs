@@ -1,9 +1,9 @@
 //! `diptrack streams`: the LSL streams in reach.
 
+use super::results::print;
+use crate::Result;
 use crate::live::lsl::{self, Stream};
-use crate::{Error, Result};
 use std::collections::BTreeMap;
-use std::io::{ErrorKind, Write};
 
 /// A search is a UDP packet, which may get lost.
 const ROUNDS: usize = 2;
@@ -20,12 +20,7 @@ pub fn execute() -> Result<()> {
         return Ok(());
     }
     let rows = std::iter::once(TITLES.map(String::from)).chain(found.values().map(row));
-    match std::io::stdout().write_all(align(&rows.collect::<Vec<_>>()).as_bytes()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Error::runtime(format!("writing to standard output failed: {error}")))
-        }
-        _ => Ok(()),
-    }
+    print(&align(&rows.collect::<Vec<_>>()))
 }
 
 fn row(stream: &Stream) -> [String; TITLES.len()] {

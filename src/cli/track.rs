@@ -1,6 +1,7 @@
 //! `diptrack track`: the engine on a recording, as fast as it goes.
 
 use super::offline::Reader;
+use super::results::TableOptions;
 use crate::config::{Config, Purpose, listed};
 use crate::engine::{Engine, Setup};
 use crate::formats::table::{Paths, Tables};
@@ -26,15 +27,8 @@ pub struct Arguments {
     /// Write the tracks here, and not to standard output
     #[arg(long, value_name = "CSV")]
     out: Option<PathBuf>,
-    /// Write the waveforms of the dipoles and the regions
-    #[arg(long, value_name = "CSV")]
-    sources: Option<PathBuf>,
-    /// Write the triggers
-    #[arg(long, value_name = "CSV")]
-    triggers: Option<PathBuf>,
-    /// Write the fits of the running averages
-    #[arg(long, value_name = "CSV")]
-    evoked: Option<PathBuf>,
+    #[command(flatten)]
+    tables: TableOptions,
     /// Write the pictures of the live view as one page with a time slider
     #[arg(long, value_name = "HTML")]
     report: Option<PathBuf>,
@@ -52,7 +46,9 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let engine = Engine::from_setup(plan.setup)?;
 
     let stop = Stop::on_signal()?;
-    let paths = paths(&arguments, &config);
+    let paths = arguments.tables.paths(&config);
+    let mut paths = Paths { tracks: arguments.out, tracks_to_stdout: true, ..paths };
+    paths.others.extend(arguments.report.clone());
     let tables = Tables::create(&paths, engine.scene(), &reader.inputs(&config))?;
     let report = arguments.report.as_ref().map(|_| {
         let mut report = Report::new(engine.scene());
@@ -76,23 +72,6 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         None => {}
     }
     outcome.and(written)
-}
-
-fn paths(arguments: &Arguments, config: &Config) -> Paths {
-    if arguments.triggers.is_some() && config.triggers.is_empty() {
-        warn!("--triggers will have no rows, since the configuration has no triggers");
-    }
-    if arguments.evoked.is_some() && config.events.is_none() {
-        warn!("--evoked will have no rows, since the configuration has no events");
-    }
-    Paths {
-        tracks: arguments.out.clone(),
-        tracks_to_stdout: true,
-        sources: arguments.sources.clone(),
-        triggers: arguments.triggers.clone(),
-        evoked: arguments.evoked.clone(),
-        others: arguments.report.iter().chain(&config.noise.save).cloned().collect(),
-    }
 }
 
 fn check_length(setup: &Setup, recording: &Recording) -> Result<()> {
