@@ -1,9 +1,20 @@
-//! Filters, whitening and the sliding covariance.
+//! Filters, whitening and the sliding covariance, and the checks that keep bad samples out of them.
 
-/// Cut-offs of the causal filters, each below half the rate.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct FilterSettings {
-    pub highpass_hz: Option<f64>,
-    pub lowpass_hz: Option<f64>,
-    pub notch_hz: Option<f64>,
-}
+mod artifacts;
+mod baseline;
+mod clock;
+mod covariance;
+mod filter;
+mod sensor_watch;
+mod sliding;
+mod whitener;
+mod window;
+
+pub use artifacts::{ArtifactDetector, ArtifactSettings};
+pub use baseline::Baseline;
+pub use clock::GapDetector;
+pub use filter::{Filter, FilterSettings};
+pub use sensor_watch::SensorWatch;
+pub use sliding::SlidingSum;
+pub use whitener::{NoiseModel, Whitener};
+pub use window::{History, Window};

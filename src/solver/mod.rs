@@ -1,5 +1,265 @@
-//! From a whitened window to dipoles.
+//! From a whitened window to dipoles. docs/method.md explains the whole.
 
+mod ap;
+mod bounds;
+mod count;
+mod escape;
+mod exact;
+mod fit;
+mod interpolate;
+mod methods;
+mod neighbours;
+mod patch_sums;
+mod patch_test;
+mod patches;
+mod polish;
+mod search;
 mod settings;
+mod source;
+mod space;
+mod span;
+mod subspace;
+#[cfg(test)]
+mod tests;
 
+pub use fit::{Estimate, Fit};
 pub use settings::{Count, Method, SolverSettings};
+pub use space::SourceSpace;
+
+use crate::Result;
+use crate::numeric::Real;
+use crate::signal::Window;
+use ap::{Ap, Patience};
+use escape::Escape;
+use exact::Found;
+use methods::Beamformer;
+use nalgebra::DMatrix;
+use polish::Polish;
+use search::Search;
+use source::Sources;
+use std::sync::Arc;
+use subspace::Subspace;
+
+pub fn tune(name: &str, default: f64) -> f64 {
+    static ALL: std::sync::OnceLock<std::collections::HashMap<String, f64>> = std::sync::OnceLock::new();
+    let all = ALL.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect());
+    all.get(name).copied().unwrap_or(default)
+}
+pub static COUNTS: [std::sync::atomic::AtomicUsize; 6] = [const { std::sync::atomic::AtomicUsize::new(0) }; 6];
+fn count(which: usize, by: usize) {
+    COUNTS[which].fetch_add(by, std::sync::atomic::Ordering::Relaxed);
+}
+
+/// Pair moves per pair of dipoles for a fit that stands alone, and the most for any number of dipoles.
+const THOROUGH_MOVES: (usize, usize) = (400, 2400);
+
+/// How many pair moves a fit may try, to get out of a local optimum.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effort {
+    /// The fit stands alone.
+    Thorough,
+    /// This many, since later windows carry the search on.
+    Moves(usize),
+}
+
+/// What a method puts in the place of `C`, and the window that it is made from.
+struct Substitute {
+    data: Window,
+    kind: Kind,
+}
+
+enum Kind {
+    Subspace { subspace: Subspace, scratch: Vec<f64>, peaks: Vec<Found> },
+    Beamformer(Beamformer),
+}
+
+/// Fits dipoles to the newest samples that it was given. Nothing allocates after [`Solver::new`].
+pub struct Solver {
+    settings: SolverSettings,
+    ap: Ap,
+    escape: Option<Escape>,
+    substitute: Option<Substitute>,
+    sources: Sources,
+    is_warm: bool,
+    fit: Fit,
+}
+
+impl Solver {
+    pub fn new(space: Arc<SourceSpace>, settings: SolverSettings, window_samples: usize) -> Result<Self> {
+        settings.check(&space, window_samples)?;
+        let (most, rank) = (settings.count.most(), space.rank());
+        let (kind, length) = match settings.method {
+            Method::Ap => (None, window_samples),
+            Method::RapBeamformer => (
+                Some(Kind::Beamformer(Beamformer::new(rank, window_samples, most))),
+                Beamformer::columns(rank, window_samples),
+            ),
+            _ => {
+                let subspace = Subspace::new(rank, settings.signal_rank());
+                let (scratch, peaks) = (vec![0.0; rank], Vec::with_capacity(most));
+                (Some(Kind::Subspace { subspace, scratch, peaks }), settings.signal_rank())
+            }
+        };
+        let refine = settings.refine && settings.method.alternates();
+        if refine || settings.method == Method::Music {
+            space.neighbours();
+        }
+        let spacing = refine.then(|| space.lattice_spacing()).flatten();
+        Ok(Self {
+            settings,
+            escape: refine.then(|| Escape::new(&space, most)),
+            substitute: kind.map(|kind| Substitute { data: Window::new(space.arch, rank, window_samples), kind }),
+            sources: Sources::new(&space, most),
+            is_warm: false,
+            fit: Fit::new(rank, most),
+            ap: Ap {
+                polish: spacing.map(|spacing| Polish::new(&space, spacing, most)),
+                search: Search::new(space, length, most),
+            },
+        })
+    }
+
+    pub fn window(&self) -> &Window {
+        self.substitute.as_ref().map_or(&self.ap.search.window, |substitute| &substitute.data)
+    }
+
+    pub fn window_mut(&mut self) -> &mut Window {
+        self.substitute.as_mut().map_or(&mut self.ap.search.window, |substitute| &mut substitute.data)
+    }
+
+    /// The last result of [`Self::solve`].
+    pub fn fit(&self) -> &Fit {
+        &self.fit
+    }
+
+    /// Makes the next fit a cold start.
+    pub fn forget(&mut self) {
+        self.is_warm = false;
+    }
+
+    /// Fits these whitened samples, one per column, from a cold start.
+    pub fn fit_window(&mut self, samples: &DMatrix<f64>) -> &Fit {
+        self.window_mut().clear();
+        samples.as_slice().chunks(samples.nrows()).for_each(|sample| self.window_mut().push(sample));
+        self.forget();
+        self.solve(Effort::Thorough)
+    }
+
+    /// Fits the window. One with no energy gives no dipoles.
+    pub fn solve(&mut self, effort: Effort) -> &Fit {
+        self.is_warm &= self.settings.warm_start && self.settings.method.alternates();
+        if !self.is_warm {
+            self.sources.clear();
+            self.escape.iter_mut().for_each(Escape::reseed);
+        }
+        self.sources.forget_window();
+        self.fit.clear();
+        match &mut self.substitute {
+            Some(substitute) => substitute.data.settle(),
+            None => self.ap.search.begin(),
+        }
+        if self.window().energy() > 1e-30 {
+            self.fit.iterations = self.locate(effort);
+            let search = &mut self.ap.search;
+            let data = match &mut self.substitute {
+                Some(substitute) => {
+                    self.sources.forget_window();
+                    &mut substitute.data
+                }
+                None => &mut search.window,
+            };
+            self.sources.find_images(data);
+            search.span.set(self.sources.iter());
+            self.fit.describe(&search.space, data, &search.span, &self.sources, self.ap.polish.as_mut());
+            self.is_warm = true;
+        }
+        &self.fit
+    }
+
+    /// Places the dipoles, and returns the number of passes.
+    fn locate(&mut self, effort: Effort) -> usize {
+        let (ap, sources) = (&mut self.ap, &mut self.sources);
+        let (method, count) = (self.settings.method, self.settings.count.most());
+        match &mut self.substitute {
+            None => {}
+            Some(Substitute { data, kind: Kind::Beamformer(beamformer) }) => beamformer.fit(ap, data, sources, count),
+            Some(Substitute { data, kind: Kind::Subspace { subspace, scratch, peaks } }) => {
+                subspace.find(data);
+                let rank = subspace.values.len();
+                methods::load_subspace(ap, subspace, rank, method == Method::ApWmusic, scratch);
+                match method {
+                    Method::Music => methods::music(ap, sources, count, peaks),
+                    Method::RapMusic => ap.fill(sources, count),
+                    // As in MNE-Python, the weakest eigenvector goes at each scan after the second.
+                    Method::TrapMusic => (0..count).for_each(|found| {
+                        if found > 1 {
+                            methods::load_subspace(ap, subspace, rank.saturating_sub(found - 1).max(1), false, scratch);
+                            sources.forget_window();
+                        }
+                        ap.fill(sources, found + 1);
+                    }),
+                    _ => {}
+                }
+            }
+        }
+        match self.settings.count {
+            _ if !method.alternates() => 1,
+            Count::Exactly(count) => self.alternate(count, effort),
+            Count::UpTo(most) => self.alternate_and_count(most, effort),
+        }
+    }
+
+    fn patience(&self) -> Patience {
+        match (self.settings.refine, self.is_warm) {
+            (false, _) => Patience::PUBLISHED,
+            (true, false) => Patience::COLD,
+            (true, true) => Patience::WARM,
+        }
+    }
+
+    fn alternate(&mut self, count: usize, effort: Effort) -> usize {
+        let patience = self.patience();
+        self.ap.fill(&mut self.sources, count);
+        let passes = if self.is_warm {
+            self.ap.converge(&mut self.sources, patience)
+        } else {
+            // The published algorithm comes first, so that refinement can only add to its fit.
+            let points = self.ap.search.space.points();
+            self.fit.greedy_positions.extend(self.sources.iter().map(|source| points[source.point]));
+            let passes = self.ap.converge(&mut self.sources, Patience::PUBLISHED);
+            self.ap.converge(&mut self.sources, Patience { passes: if self.ap.polish.is_some() { patience.passes } else { 0 }, ..patience });
+            passes
+        };
+        self.escape(effort);
+        passes
+    }
+
+    fn alternate_and_count(&mut self, most: usize, effort: Effort) -> usize {
+        let patience = self.patience();
+        let mut passes = self.ap.converge(&mut self.sources, patience);
+        self.escape(effort);
+        passes += count::prune(&mut self.ap, &mut self.sources, self.is_warm, patience);
+        let before = self.sources.len();
+        while self.sources.len() < most && count::try_birth(&mut self.ap, &mut self.sources) {
+            passes += self.ap.converge(&mut self.sources, patience);
+            // Else the next dipole would be spent on what a local optimum leaves unexplained.
+            self.escape(effort);
+        }
+        if self.sources.len() > before {
+            passes += count::prune(&mut self.ap, &mut self.sources, self.is_warm, patience);
+        }
+        passes
+    }
+
+    fn escape(&mut self, effort: Effort) {
+        let (patience, count) = (self.patience(), self.sources.len());
+        let Some(escape) = self.escape.as_mut().filter(|_| count > 1) else { return };
+        let moves = match effort {
+            Effort::Thorough => (tune("MOVES", THOROUGH_MOVES.0 as f64) as usize * count * (count - 1) / 2).min(THOROUGH_MOVES.1),
+            Effort::Moves(moves) => moves,
+        };
+        for _ in 0..moves {
+            escape.try_move(&mut self.ap, &mut self.sources, patience);
+        }
+    }
+}

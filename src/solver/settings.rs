@@ -1,5 +1,8 @@
 //! What to fit, and how.
 
+use super::SourceSpace;
+use crate::{Error, Result, limits};
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
@@ -23,6 +26,11 @@ impl Method {
         Self::TrapMusic,
         Self::RapBeamformer,
     ];
+
+    /// Whether it revisits its dipoles. Only such methods start warm and are refined.
+    pub fn alternates(self) -> bool {
+        matches!(self, Self::Ap | Self::ApWmusic | Self::ApMusic)
+    }
 
     pub fn name(self) -> &'static str {
         match self {
@@ -61,4 +69,57 @@ pub struct SolverSettings {
     pub warm_start: bool,
     /// `false` is the published algorithm on the grid, with nothing added.
     pub refine: bool,
+}
+
+impl SolverSettings {
+    /// The dimension of the signal subspace.
+    pub(super) fn signal_rank(&self) -> usize {
+        self.subspace_rank.unwrap_or(self.count.most())
+    }
+
+    /// Refuses what cannot work on windows of this many samples, and says why.
+    pub(super) fn check(&self, space: &SourceSpace, samples: usize) -> Result<()> {
+        let (name, most, rank) = (self.method.name(), self.count.most(), space.rank());
+        let uses_subspace = !matches!(self.method, Method::Ap | Method::RapBeamformer);
+        let signal_rank = self.signal_rank();
+        let (cause, remedy) = if most >= rank {
+            (
+                format!("{most} dipoles are more than the rank allows: the whitened data have rank {rank}"),
+                "lower solver.dipoles (solver.max_dipoles with auto) below the rank, or use more channels",
+            )
+        } else if most == 0 || most > space.points().len().min(limits::DIPOLES) {
+            (
+                format!("{most} dipoles cannot be placed on {} grid points", space.points().len()),
+                "change solver.dipoles, or use a finer grid",
+            )
+        } else if matches!(self.count, Count::UpTo(_)) && self.method != Method::Ap {
+            (
+                format!("{name} cannot count dipoles: it needs their number before it starts"),
+                "give solver.dipoles a number, or use solver.method: ap",
+            )
+        } else if uses_subspace && !(1..rank).contains(&signal_rank) {
+            (
+                format!("{name} needs a signal subspace smaller than the data's rank of {rank}, not of {signal_rank}"),
+                "lower solver.subspace_rank",
+            )
+        } else if uses_subspace && samples < signal_rank {
+            (
+                format!("{name} needs a signal subspace of rank {signal_rank}, which a window of {samples} samples cannot span"),
+                "use a longer window, a lower solver.subspace_rank, or solver.method: ap",
+            )
+        } else if self.method == Method::RapBeamformer && samples <= most {
+            (
+                format!("{name} inverts the covariance, and {samples} samples give too little of it for {most} dipoles"),
+                "use a longer window, or solver.method: ap",
+            )
+        } else if samples.saturating_mul(space.patches.rows()) > 4 * limits::WINDOW_VALUES {
+            (
+                format!("a window of {samples} samples is too long for a grid of {} points", space.points().len()),
+                "shorten the window, or use a coarser grid",
+            )
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(cause, remedy))
+    }
 }

@@ -1,0 +1,13 @@
+//! Linear algebra that allocates nothing, on the widest SIMD that the processor has.
+
+mod dense;
+mod panels;
+mod simd;
+mod vectors;
+
+pub use dense::{add_scaled, cholesky, convert, dot, eigen, scale, solve_cholesky};
+pub use panels::{Panels, Strided, accumulate, panel_height, tile};
+#[cfg(test)]
+pub use simd::every_arch;
+pub use simd::{Lanes, Real, lane_count};
+pub use vectors::{Aligned, Vectors};

@@ -1,0 +1,170 @@
+//! Causal Butterworth and notch filters over all sensors at once.
+
+use nalgebra::Complex;
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+
+/// The quality factors of a fourth-order Butterworth filter's two sections.
+const FOURTH_ORDER: [f64; 2] = [0.541_196_100_146_197, 1.306_562_964_876_377];
+/// The notch's frequency over its −3 dB width.
+const NOTCH_QUALITY: f64 = 25.0;
+/// A high-pass above this selects a band, and needs a steep edge. Below, it only removes drift,
+/// and a gentle one rings less and shifts phases less.
+const DRIFT_HZ: f64 = 2.0;
+
+/// Cut-offs of the causal filters, each below half the rate.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct FilterSettings {
+    pub highpass_hz: Option<f64>,
+    pub lowpass_hz: Option<f64>,
+    pub notch_hz: Option<f64>,
+}
+
+/// `(b₀ + b₁z⁻¹ + b₂z⁻²) / (1 + a₁z⁻¹ + a₂z⁻²)` in transposed direct form II.
+#[derive(Clone)]
+struct Section {
+    b: [f64; 3],
+    a: [f64; 2],
+    state: [Vec<f64>; 2],
+}
+
+impl Section {
+    /// `numerator` is a function of the cosine of the cut-off, which is in cycles per sample.
+    fn new(cutoff: f64, quality: f64, sensors: usize, numerator: fn(f64) -> [f64; 3]) -> Self {
+        let (sine, cosine) = (TAU * cutoff).sin_cos();
+        let damping = sine / (2.0 * quality);
+        Self {
+            b: numerator(cosine).map(|b| b / (1.0 + damping)),
+            a: [-2.0 * cosine, 1.0 - damping].map(|a| a / (1.0 + damping)),
+            state: [vec![0.0; sensors], vec![0.0; sensors]],
+        }
+    }
+
+    fn response(&self, cycles_per_sample: f64) -> Complex<f64> {
+        let z = Complex::cis(-TAU * cycles_per_sample);
+        (self.b[0] + z * (self.b[1] + z * self.b[2])) / (1.0 + z * (self.a[0] + z * self.a[1]))
+    }
+}
+
+#[derive(Clone)]
+pub struct Filter {
+    rate_hz: f64,
+    sections: Vec<Section>,
+    /// Each sensor's first sample. The sections see only the change since, so an offset does not ring.
+    levels: Vec<f64>,
+    passes_level: bool,
+}
+
+impl Filter {
+    pub fn new(settings: &FilterSettings, rate_hz: f64, sensors: usize) -> Self {
+        let mut sections = Vec::new();
+        let mut add = |hz: f64, qualities: &[f64], numerator| {
+            let section = |&quality| Section::new(hz / rate_hz, quality, sensors, numerator);
+            sections.extend(qualities.iter().map(section));
+        };
+        if let Some(hz) = settings.highpass_hz {
+            let qualities: &[f64] = if hz > DRIFT_HZ { &FOURTH_ORDER } else { &[FRAC_1_SQRT_2] };
+            add(hz, qualities, |c| [0.5, -1.0, 0.5].map(|b| b * (1.0 + c)));
+        }
+        if let Some(hz) = settings.lowpass_hz {
+            add(hz, &FOURTH_ORDER, |c| [0.5, 1.0, 0.5].map(|b| b * (1.0 - c)));
+        }
+        if let Some(hz) = settings.notch_hz {
+            add(hz, &[NOTCH_QUALITY], |c| [1.0, -2.0 * c, 1.0]);
+        }
+        let passes_level = settings.highpass_hz.is_none();
+        Self { rate_hz, sections, levels: vec![0.0; sensors], passes_level }
+    }
+
+    /// Forgets a sensor's past, as if it had always been at `level`.
+    pub fn restart(&mut self, sensor: usize, level: f64) {
+        self.levels[sensor] = level;
+        for state in self.sections.iter_mut().flat_map(|section| &mut section.state) {
+            state[sensor] = 0.0;
+        }
+    }
+
+    pub fn apply(&mut self, sample: &mut [f64]) {
+        // Keeps a decaying state above the subnormal numbers, which are a hundred times slower.
+        const TINY: f64 = 1e-100;
+        if self.sections.is_empty() {
+            return;
+        }
+        sample.iter_mut().zip(&self.levels).for_each(|(value, level)| *value -= level);
+        for Section { b, a, state: [first, second] } in &mut self.sections {
+            let (b, a) = (*b, *a);
+            for ((value, first), second) in sample.iter_mut().zip(first).zip(second) {
+                let output = b[0] * *value + *first;
+                *first = b[1] * *value - a[0] * output + *second;
+                *second = b[2] * *value - a[1] * output + TINY;
+                *value = output;
+            }
+        }
+        if self.passes_level {
+            sample.iter_mut().zip(&self.levels).for_each(|(value, level)| *value += level);
+        }
+    }
+
+    /// The complex gain at a frequency.
+    pub fn response(&self, hz: f64) -> Complex<f64> {
+        self.sections.iter().map(|section| section.response(hz / self.rate_hz)).product()
+    }
+
+    /// The group delay `−dφ/dω` in seconds.
+    pub fn delay(&self, hz: f64) -> f64 {
+        const STEP_HZ: f64 = 1e-4;
+        (self.response(hz) * self.response(hz + STEP_HZ).conj()).arg() / (TAU * STEP_HZ)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ALL: FilterSettings =
+        FilterSettings { highpass_hz: Some(1.0), lowpass_hz: Some(40.0), notch_hz: Some(60.0) };
+
+    /// The complex gain that a cosine really meets.
+    fn measured(settings: &FilterSettings, hz: f64) -> Complex<f64> {
+        let mut filter = Filter::new(settings, 500.0, 2);
+        let mut gain = Complex::default();
+        for n in 0..10_000 {
+            let input = Complex::cis(TAU * hz * f64::from(n) / 500.0);
+            let mut sample = [input.re, input.im];
+            filter.apply(&mut sample);
+            gain = Complex::new(sample[0], sample[1]) / input;
+        }
+        gain
+    }
+
+    #[test]
+    fn cutoffs_are_3_db_down_and_the_notch_is_deep() {
+        let band = FilterSettings { highpass_hz: Some(8.0), ..FilterSettings::default() };
+        for (settings, hz) in [(ALL, 1.0), (ALL, 40.0), (band, 8.0)] {
+            assert!((measured(&settings, hz).norm() - FRAC_1_SQRT_2).abs() < 0.005);
+        }
+        assert!((measured(&ALL, 10.0).norm() - 1.0).abs() < 0.001);
+        assert!(measured(&ALL, 60.0).norm() < 1e-6);
+        assert!(measured(&band, 4.0).norm() < 0.07);
+    }
+
+    #[test]
+    fn the_stated_response_and_delay_are_the_real_ones() {
+        let filter = Filter::new(&ALL, 500.0, 0);
+        assert!((filter.response(10.0) - measured(&ALL, 10.0)).norm() < 1e-9);
+        let turn = (measured(&ALL, 9.9) / measured(&ALL, 10.1)).arg();
+        assert!((filter.delay(10.0) - turn / (TAU * 0.2)).abs() < 1e-5);
+    }
+
+    #[test]
+    fn an_offset_leaves_no_transient() {
+        for (settings, expected) in [(ALL, 0.0), (FilterSettings { highpass_hz: None, ..ALL }, 5.0)] {
+            let mut filter = Filter::new(&settings, 500.0, 1);
+            filter.restart(0, 5.0);
+            for _ in 0..100 {
+                let mut sample = [5.0];
+                filter.apply(&mut sample);
+                assert!((sample[0] - expected).abs() < 1e-12);
+            }
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! Alternating Projection: each dipole in turn goes where it adds most to the others.
+
+use super::polish::Polish;
+use super::search::Search;
+use super::source::Sources;
+
+/// A point must be better by this share to displace a dipole, so that ties do not alternate.
+const TIE: f64 = 1e-11;
+
+/// How much work a fit may take.
+#[derive(Clone, Copy)]
+pub struct Patience {
+    pub passes: usize,
+    /// Gauss–Newton steps before each pass. With none, dipoles stay on the grid.
+    pub steps: usize,
+}
+
+impl Patience {
+    /// The published algorithm, with the answer key's limit.
+    pub const PUBLISHED: Self = Self { passes: 20, steps: 0 };
+    pub const COLD: Self = Self { passes: 20, steps: 60 };
+    /// What a live update leaves undone, the next one takes up.
+    pub const WARM: Self = Self { passes: 6, steps: 4 };
+}
+
+pub struct Ap {
+    pub search: Search,
+    /// `None` where dipoles are tied to the grid.
+    pub polish: Option<Polish>,
+}
+
+impl Ap {
+    /// Adds the best dipole if it explains more than `floor`, and says whether it did.
+    pub fn add(&mut self, sources: &mut Sources, floor: f64) -> bool {
+        self.search.project_out(sources, None);
+        let Some(found) = self.search.best(floor) else { return false };
+        sources.push(&self.search.space, found.point, found.weights);
+        sources.last_mut().into_iter().for_each(|source| source.settled = true);
+        true
+    }
+
+    /// The greedy start: adds dipoles one by one until there are `count`.
+    pub fn fill(&mut self, sources: &mut Sources, count: usize) {
+        while sources.len() < count && self.add(sources, f64::NEG_INFINITY) {}
+    }
+
+    /// Repeats passes until none moves a dipole, and returns how many there were.
+    pub fn converge(&mut self, sources: &mut Sources, patience: Patience) -> usize {
+        let mut passes = 0;
+        let mut moved = true;
+        while moved && passes < patience.passes {
+            (passes, moved) = (passes + 1, false);
+            let off_grid = self.polish(sources, patience.steps);
+            for index in 0..sources.len() {
+                moved |= !sources[index].settled && self.step(sources, index, off_grid);
+            }
+        }
+        if moved {
+            self.polish(sources, patience.steps);
+        }
+        passes
+    }
+
+    /// Says whether dipoles can lie between grid points.
+    pub fn polish(&mut self, sources: &mut Sources, steps: usize) -> bool {
+        let polish = self.polish.as_mut().filter(|_| steps > 0 && !sources.is_empty());
+        polish.map(|polish| polish.run(&mut self.search, sources, steps)).is_some()
+    }
+
+    /// Places one dipole anew, and says whether it went to another point.
+    fn step(&mut self, sources: &mut Sources, index: usize, off_grid: bool) -> bool {
+        let together = off_grid.then(|| self.search.explained(sources));
+        self.search.project_out(sources, Some(index));
+        let point = sources[index].point;
+        let own = (!off_grid).then(|| self.search.score(point));
+        let floor = own.map_or_else(|| together.unwrap_or(0.0) - self.search.span.explained(), |own| own.score);
+        let better = self.search.best(floor + TIE * (floor.abs() + self.search.span.explained()));
+        let turned = own.filter(|_| self.search.space.directions() > 1);
+        if let Some(found) = better.or(turned) {
+            sources.replace(index, &self.search.space, found.point, found.weights);
+        }
+        sources[index].settled = true;
+        better.is_some()
+    }
+}

@@ -1,0 +1,68 @@
+//! `dipoles: auto`: keeps the dipoles that explain more than the best grid point would of noise alone.
+//!
+//! The test is on the energy that a dipole adds to the others, so it counts synchronous sources,
+//! which the covariance's rank does not.
+
+use super::ap::{Ap, Patience};
+use super::source::Sources;
+use super::span::Residual;
+
+/// The `x` of [`Judge::threshold`] at which a dipole is born: about the logarithm of the number of
+/// distinct topographies in a head over the rate of false alarms. docs/accuracy.md has the rates.
+const BIRTH: f64 = 13.0;
+/// The same for a dipole that exists already. The gap is the hysteresis.
+const SURVIVAL: f64 = 9.0;
+/// Less than this share of the window's energy may be the head model's error, however quiet the data.
+const SMALLEST_SHARE: f64 = 1e-3;
+
+/// The energy that a further dipole must explain of this residual.
+///
+/// In noise, that energy over the noise level is χ²(ν)/ν, which exceeds `1 + 2√(x/ν) + 2x/ν` with a
+/// chance below `exp(−x)` (Laurent and Massart). The exponential allows for the level being estimated.
+fn threshold(residual: Residual, x: f64, window_energy: f64) -> f64 {
+    let per_sample = x / residual.samples;
+    let ratio = 1.0 + 2.0 * per_sample.sqrt() + 2.0 * per_sample;
+    let share = 1.0 - (-ratio / (residual.dimensions - 0.5)).exp();
+    (share * residual.energy).max(SMALLEST_SHARE * window_energy)
+}
+
+/// Adds a dipole if the residual holds one.
+pub fn try_birth(ap: &mut Ap, sources: &mut Sources) -> bool {
+    ap.search.explained(sources);
+    let window = &ap.search.window;
+    let before = ap.search.span.residual(window);
+    // The new source itself makes the residual look like fewer samples, so those are counted without it.
+    let hopeful = Residual { samples: window.count() as f64, ..before };
+    if !ap.add(sources, threshold(hopeful, super::tune("BIRTH", BIRTH), window.energy())) {
+        return false;
+    }
+    let newest = sources.len() - 1;
+    let is_born = support(ap, sources, newest, super::tune("BIRTH", BIRTH)) >= 1.0;
+    if !is_born {
+        sources.remove(newest);
+    }
+    is_born
+}
+
+/// Ends the dipoles that the others can do without. `is_warm`: they were there in the window before.
+pub fn prune(ap: &mut Ap, sources: &mut Sources, is_warm: bool, patience: Patience) -> usize {
+    let x = if is_warm { SURVIVAL } else { super::tune("BIRTH", BIRTH) };
+    let mut passes = 0;
+    loop {
+        let supports = (0..sources.len()).map(|index| (support(ap, sources, index, x), index));
+        match supports.min_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((support, index)) if support < 1.0 => sources.remove(index),
+            _ => return passes,
+        }
+        passes += ap.converge(sources, patience);
+    }
+}
+
+/// A dipole's own share of the energy over what it must explain.
+fn support(ap: &mut Ap, sources: &mut Sources, index: usize, x: f64) -> f64 {
+    ap.search.explained(sources);
+    let (span, window) = (&ap.search.span, &ap.search.window);
+    let (with, own) = (span.residual(window), span.own_share(index));
+    let without = Residual { energy: with.energy + own, dimensions: with.dimensions + 1.0, ..with };
+    own / threshold(without, x, window.energy())
+}

@@ -1,0 +1,93 @@
+//! The result of a fit, in physical units.
+
+use super::SourceSpace;
+use super::polish::Polish;
+use super::source::Source;
+use super::span::Span;
+use crate::model::Vec3;
+use crate::numeric::{Vectors, dot, scale};
+use crate::signal::Window;
+use nalgebra::Matrix3;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Estimate {
+    pub position: Vec3,
+    /// A unit vector: the normal for a fixed source, else the moment at the window's strongest sample.
+    pub orientation: Vec3,
+    /// The RMS moment in A·m.
+    pub amplitude: f64,
+    /// `S` of the 95 % region `δᵀS⁻¹δ ≤ 1`. `None` where positions are tied to the grid.
+    pub region: Option<Matrix3<f64>>,
+    /// The energy of its whitened field over that of the noise in one dimension.
+    pub strength: f64,
+}
+
+pub struct Fit {
+    pub dipoles: Vec<Estimate>,
+    /// The share of the window's energy that the dipoles explain; NaN if it has none.
+    pub gof_percent: f64,
+    pub iterations: usize,
+    /// Where a cold start put the dipoles before the first pass.
+    pub greedy_positions: Vec<Vec3>,
+    /// Each dipole's whitened field, of unit length, for a moment along its orientation.
+    pub topographies: Vectors<f64>,
+    /// Each dipole's moment in A·m is the product of its vector here and a whitened sample.
+    pub unmixers: Vectors<f64>,
+}
+
+impl Fit {
+    pub(super) fn new(rank: usize, most: usize) -> Self {
+        Self {
+            dipoles: Vec::with_capacity(most),
+            gof_percent: f64::NAN,
+            iterations: 0,
+            greedy_positions: Vec::with_capacity(most),
+            topographies: Vectors::zeros(most, rank),
+            unmixers: Vectors::zeros(most, rank),
+        }
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.dipoles.clear();
+        self.greedy_positions.clear();
+        (self.gof_percent, self.iterations) = (f64::NAN, 0);
+    }
+
+    /// `span` is that of the sources, under the covariance of `window`.
+    pub(super) fn describe(
+        &mut self,
+        space: &SourceSpace,
+        window: &Window,
+        span: &Span,
+        sources: &[Source],
+        mut polish: Option<&mut Polish>,
+    ) {
+        let residual = span.residual(window);
+        let strongest = &window.samples()[window.strongest()];
+        self.gof_percent = (100.0 * span.explained() / window.energy()).clamp(0.0, 100.0);
+        for (index, source) in sources.iter().enumerate() {
+            let (position, moment) = match &mut polish {
+                Some(polish) => (polish.position(space, source), polish.moment(space, source)),
+                None => (space.points()[source.point], space.to_moment(source.point) * source.weights),
+            };
+            span.unmixer(index, &mut self.unmixers[index]);
+            let is_reversed = space.is_free() && dot(&self.unmixers[index], strongest) < 0.0;
+            let sign = if is_reversed { -1.0 } else { 1.0 };
+            scale(&mut self.unmixers[index], sign * moment.norm());
+            self.topographies[index].copy_from_slice(&source.topography);
+            scale(&mut self.topographies[index], sign);
+            let power = span.power(index, index).max(0.0);
+            self.dipoles.push(Estimate {
+                position,
+                orientation: (moment * sign).try_normalize(0.0).unwrap_or(Vec3::z()),
+                amplitude: moment.norm() * (power / window.count() as f64).sqrt(),
+                region: None,
+                strength: power / residual.level(),
+            });
+        }
+        if let Some(polish) = polish.filter(|_| !sources.is_empty()) {
+            let report = |index: usize, region| self.dipoles[index].region = Some(region);
+            polish.confidence(space, span, sources, residual, report);
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! The lead field between the points of a volume grid.
+//!
+//! Around a grid point, the field of a fixed moment is taken as the quadratic in the offset that
+//! passes through the point and fits its neighbours best. Only the stored lead field is needed,
+//! so it works alike for spheres and for loaded models.
+
+use super::SourceSpace;
+use super::neighbours::NEIGHBOURS;
+use crate::model::Vec3;
+use crate::numeric::{Vectors, add_scaled};
+use nalgebra::{Matrix3, SMatrix, SVector};
+
+const TERMS: usize = 9;
+type Terms = SVector<f64, TERMS>;
+
+fn terms(at: &Vec3) -> Terms {
+    let (x, y, z) = (at.x, at.y, at.z);
+    Terms::from([x, y, z, x * x, y * y, z * z, y * z, x * z, x * y])
+}
+
+/// The derivatives of [`terms`] along one axis.
+fn slopes(at: &Vec3, axis: usize) -> Terms {
+    // A central difference is exact for a quadratic.
+    let step = Vec3::ith(axis, 0.5);
+    terms(&(at + step)) - terms(&(at - step))
+}
+
+/// The quadratic around one grid point. Offsets are in grid spacings.
+pub struct LocalField {
+    point: Option<usize>,
+    directions: usize,
+    /// Vector `term · directions + direction`. The constant term comes last.
+    coefficients: Vectors<f32>,
+    /// The same for the projector onto the moments that give a field.
+    audible: [Matrix3<f64>; TERMS + 1],
+    difference: Vec<f32>,
+}
+
+impl LocalField {
+    fn new(space: &SourceSpace) -> Self {
+        Self {
+            point: None,
+            directions: space.directions(),
+            coefficients: Vectors::zeros((TERMS + 1) * space.directions(), space.rank()),
+            audible: [Matrix3::zeros(); TERMS + 1],
+            difference: vec![0.0; space.rank()],
+        }
+    }
+
+    fn fit(&mut self, space: &SourceSpace, spacing: f64, point: usize) {
+        let (k, neighbours) = (self.directions, space.neighbours().of(point));
+        let offsets = neighbours.map(|other| (space.points()[other] - space.points()[point]) / spacing);
+        let audible = |point| space.to_moment(point) * space.to_weights(point);
+        self.point = Some(point);
+        self.coefficients.padded_mut((TERMS + 1) * k).fill(0.0);
+        self.audible = [Matrix3::zeros(); TERMS + 1];
+        self.audible[TERMS] = audible(point);
+        for direction in 0..k {
+            self.coefficients[TERMS * k + direction].copy_from_slice(space.basis(point, direction));
+        }
+        for (other, shares) in neighbours.into_iter().zip(least_squares(&offsets)) {
+            let mixing = space.to_weights(other) * space.to_moment(point);
+            for direction in 0..k {
+                self.difference.fill(0.0);
+                add_scaled(&mut self.difference, -1.0, space.basis(point, direction));
+                for row in 0..k {
+                    add_scaled(&mut self.difference, mixing[(row, direction)] as f32, space.basis(other, row));
+                }
+                for (term, &share) in shares.iter().enumerate().filter(|(_, share)| share.abs() > 1e-7) {
+                    add_scaled(&mut self.coefficients[term * k + direction], share as f32, &self.difference);
+                }
+            }
+            let change = audible(other) - self.audible[TERMS];
+            self.audible.iter_mut().zip(&shares).for_each(|(sum, &share)| *sum += change * share);
+        }
+    }
+
+    fn combine(&self, factors: &Terms, constant: f64, weights: &Vec3, field: &mut [f64]) {
+        field.fill(0.0);
+        for (term, factor) in factors.iter().chain([&constant]).enumerate() {
+            for direction in (0..self.directions).filter(|&d| factor * weights[d] != 0.0) {
+                let vector = &self.coefficients[term * self.directions + direction];
+                add_scaled(field, factor * weights[direction], vector);
+            }
+        }
+    }
+
+    /// The field at `offset` of the moment that `weights` stand for at the grid point.
+    pub fn field(&self, offset: &Vec3, weights: &Vec3, field: &mut [f64]) {
+        self.combine(&terms(offset), 1.0, weights, field);
+    }
+
+    /// The derivative of [`Self::field`] along an axis.
+    pub fn slope(&self, offset: &Vec3, weights: &Vec3, axis: usize, slope: &mut [f64]) {
+        self.combine(&slopes(offset, axis), 0.0, weights, slope);
+    }
+
+    /// The part of a moment that gives a field at `offset`.
+    pub fn audible_part(&self, offset: &Vec3, moment: &Vec3) -> Vec3 {
+        let factors = terms(offset);
+        self.audible.iter().zip(factors.iter().chain([&1.0])).map(|(part, &factor)| part * moment * factor).sum()
+    }
+}
+
+/// Each neighbour's share in each coefficient. Near ones count most, since the cubic rest grows with distance.
+fn least_squares(offsets: &[Vec3; NEIGHBOURS]) -> [Terms; NEIGHBOURS] {
+    let weighted = |offset: &Vec3| terms(offset) / offset.norm_squared().max(1.0).powi(3);
+    // The ridge settles what a point at the grid's edge leaves open, in favour of no curvature.
+    let ridge = Terms::from_fn(|term, _| if term < 3 { 1e-9 } else { 1e-5 });
+    let mut normal = SMatrix::<f64, TERMS, TERMS>::from_diagonal(&ridge);
+    offsets.iter().for_each(|offset| normal += weighted(offset) * terms(offset).transpose());
+    let factor = normal.cholesky();
+    offsets.map(|offset| factor.as_ref().map_or(Terms::zeros(), |factor| factor.solve(&weighted(&offset))))
+}
+
+/// The quadratics used last, the newest first.
+pub struct LocalFields {
+    pub spacing: f64,
+    recent: Vec<LocalField>,
+}
+
+impl LocalFields {
+    pub fn new(space: &SourceSpace, spacing: f64, dipoles: usize) -> Self {
+        Self { spacing, recent: (0..2 * dipoles + 2).map(|_| LocalField::new(space)).collect() }
+    }
+
+    pub fn around(&mut self, space: &SourceSpace, point: usize) -> &LocalField {
+        let known = self.recent.iter().position(|field| field.point == Some(point));
+        let last = self.recent.len() - 1;
+        self.recent[..=known.unwrap_or(last)].rotate_right(1);
+        if known.is_none() {
+            self.recent[0].fit(space, self.spacing, point);
+        }
+        &self.recent[0]
+    }
+}

@@ -1,0 +1,177 @@
+//! Cuts the grid into patches whose topographies lie close to a small subspace.
+//!
+//! A patch has an orthonormal basis `U`. Each of its points keeps its coordinates `c = Uᵀl` and the
+//! length `ε` of the rest, `l − Uc`. So the search reads [`DEPTH`] numbers per topography, not the rank.
+
+use crate::model::Vec3;
+use crate::numeric::{Aligned, Panels, lane_count, panel_height};
+use crate::progress;
+use nalgebra::DMatrix;
+use pulp::Arch;
+use rayon::prelude::*;
+
+/// Basis vectors per patch.
+pub const DEPTH: usize = 24;
+/// Added to every `ε`, for the rounding of the coordinates.
+const ROUNDING: f32 = 2e-6;
+/// A basis is fitted to about this many topographies of its patch.
+const SAMPLE: usize = 320;
+/// The patch count is a multiple of this, the most lanes of any instruction set.
+const GROUP: usize = 16;
+
+/// Points are stored in blocks, one per lane of a panel. The last block is padded with zeros.
+pub struct Patch {
+    pub points: Vec<u32>,
+    /// `coordinates[((block · directions + direction) · DEPTH + vector) · height + lane]`
+    pub coordinates: Aligned<f32>,
+    /// `ε` of each point, in any orientation.
+    pub leftovers: Aligned<f32>,
+}
+
+pub struct Patches {
+    pub all: Vec<Patch>,
+    /// Every patch's `Uᵀ`, with its rows in the order of [`Patches::row`].
+    pub bases: Panels<f32>,
+    /// Per patch, the largest `ε / ‖c‖`.
+    pub worst_leftovers: Aligned<f32>,
+    /// Patches are tested in groups of this many, one per lane.
+    pub lanes: usize,
+}
+
+/// The topographies of all points, as the source space stores them.
+#[derive(Clone, Copy)]
+struct Columns<'a> {
+    values: &'a [f32],
+    directions: usize,
+    rank: usize,
+}
+
+impl Columns<'_> {
+    fn of(&self, points: &[u32]) -> DMatrix<f32> {
+        let size = self.directions * self.rank;
+        let mut values = Vec::with_capacity(points.len() * size);
+        for &point in points {
+            values.extend_from_slice(&self.values[point as usize * size..][..size]);
+        }
+        DMatrix::from_vec(self.rank, points.len() * self.directions, values)
+    }
+}
+
+/// A patch in the making.
+struct Draft {
+    points: Vec<u32>,
+    /// `Uᵀ`
+    basis: DMatrix<f32>,
+    /// Grows with the number of points and their `ε`: the patch with the most is split next.
+    badness: f32,
+}
+
+impl Patches {
+    pub fn new(arch: Arch, points: &[Vec3], values: &[f32], directions: usize, rank: usize) -> Self {
+        let columns = Columns { values, directions, rank };
+        // Work per update grows with the patch count for the projections, and falls with it for the scan.
+        let wanted = (((points.len() * directions) as f64).sqrt() / crate::solver::tune("PDIV", 2.7)) as usize;
+        let wanted = wanted.max(1).next_multiple_of(GROUP);
+        let bar = progress::bar("Indexing the grid", 2 * wanted);
+        let mut drafts = vec![Draft::new((0..points.len() as u32).collect(), columns)];
+        while drafts.len() < wanted {
+            drafts.sort_by(|a, b| a.badness.total_cmp(&b.badness));
+            let splits = drafts.len().div_ceil(4).min(wanted - drafts.len());
+            let worst = drafts.split_off(drafts.len() - splits);
+            let halves = worst.into_par_iter().flat_map(|draft| halve(draft.points, points));
+            drafts.par_extend(halves.map(|half| Draft::new(half, columns)));
+            bar.set_position(drafts.len() as u64);
+        }
+        let height = panel_height::<f32>(arch);
+        let all: Vec<Patch> =
+            drafts.par_iter().map(|draft| draft.finish(columns, height)).inspect(|_| bar.inc(1)).collect();
+        let mut worst_leftovers = Aligned::zeros(wanted);
+        for (worst, patch) in worst_leftovers.iter_mut().zip(&all) {
+            let leftover = patch.leftovers.iter().copied().fold(ROUNDING, f32::max);
+            *worst = leftover / (1.0 - leftover * leftover).max(1e-6).sqrt();
+        }
+        let lanes = lane_count::<f32>(arch);
+        let bases = Panels::new(arch, wanted * DEPTH, rank, |row, component| {
+            drafts[row / (DEPTH * lanes) * lanes + row % lanes].basis[(row / lanes % DEPTH, component)]
+        });
+        Self { all, bases, worst_leftovers, lanes }
+    }
+
+    /// The length of a vector's projection on all patches.
+    pub fn rows(&self) -> usize {
+        self.all.len() * DEPTH
+    }
+
+    /// Where a patch's basis vector stands in a projection.
+    pub fn row(&self, patch: usize, vector: usize) -> usize {
+        (patch / self.lanes * DEPTH + vector) * self.lanes + patch % self.lanes
+    }
+}
+
+/// Cuts across the longest side, into whole blocks where there are enough points.
+fn halve(mut members: Vec<u32>, points: &[Vec3]) -> [Vec<u32>; 2] {
+    let positions = || members.iter().map(|&point| points[point as usize]);
+    let mean = positions().sum::<Vec3>() / members.len().max(1) as f64;
+    let axis = positions().map(|at| (at - mean).abs()).sum::<Vec3>().imax();
+    members.sort_by(|&a, &b| points[a as usize][axis].total_cmp(&points[b as usize][axis]));
+    let (middle, block) = (members.len() / 2, 2 * GROUP);
+    let cut = if middle > block { (middle + block / 2) / block * block } else { middle };
+    let second = members.split_off(cut);
+    [members, second]
+}
+
+impl Draft {
+    fn new(points: Vec<u32>, columns: Columns) -> Self {
+        let step = (points.len() * columns.directions).div_ceil(SAMPLE).max(1);
+        // An odd multiplier spreads the sample over a lattice, where a plain step could follow one row.
+        let chosen = (0..points.len().div_ceil(step)).map(|n| n * step + n.wrapping_mul(0x9E37) / 7 % step);
+        let sample: Vec<u32> = chosen.filter_map(|index| points.get(index).copied()).collect();
+        let sample = columns.of(&sample);
+        let basis = leading_subspace(&sample);
+        let rest = (&sample - basis.transpose() * (&basis * &sample)).norm();
+        let leftover = rest / (sample.ncols().max(1) as f32).sqrt() + ROUNDING;
+        Self { badness: leftover * (points.len() as f32).powf(crate::solver::tune("POW", 1.0) as f32), points, basis }
+    }
+
+    fn finish(&self, columns: Columns, height: usize) -> Patch {
+        let (padded, directions) = (self.points.len().next_multiple_of(height), columns.directions);
+        let mut coordinates = Aligned::zeros(padded * directions * DEPTH);
+        let mut leftovers = Aligned::zeros(padded);
+        let upright = self.basis.transpose();
+        for (block, points) in self.points.chunks(height).enumerate() {
+            let mut rest = columns.of(points);
+            let inside = &self.basis * &rest;
+            rest.gemm(-1.0, &upright, &inside, 1.0);
+            for lane in 0..points.len() {
+                let leftover = rest.columns(lane * directions, directions).norm();
+                leftovers[block * height + lane] = leftover + ROUNDING;
+                let values = &inside.as_slice()[lane * directions * DEPTH..][..directions * DEPTH];
+                for (index, &value) in values.iter().enumerate() {
+                    coordinates[(block * directions * DEPTH + index) * height + lane] = value;
+                }
+            }
+        }
+        Patch { points: self.points.clone(), coordinates, leftovers }
+    }
+}
+
+/// [`DEPTH`] orthonormal rows close to the leading left singular vectors, by subspace iteration.
+/// Rows beyond the dimension are zero.
+fn leading_subspace(columns: &DMatrix<f32>) -> DMatrix<f32> {
+    const ITERATIONS: usize = 2;
+    let depth = DEPTH.min(columns.nrows());
+    let mut rows = DMatrix::zeros(DEPTH, columns.nrows());
+    if columns.is_empty() {
+        return rows;
+    }
+    // In double precision, since the weakest direction may have a 10⁻¹⁰th of the power.
+    let columns = columns.map(f64::from);
+    let flipped = columns.transpose();
+    let spread = |row: usize, column: usize| ((row * DEPTH + column) as f64).powi(2).sin();
+    let mut basis = (&columns * DMatrix::from_fn(columns.ncols(), depth, spread)).qr().q();
+    for _ in 0..ITERATIONS {
+        basis = (&columns * (&flipped * basis)).qr().q();
+    }
+    rows.rows_mut(0, depth).copy_from(&basis.transpose().cast::<f32>());
+    rows
+}

@@ -1,0 +1,261 @@
+//! Moves all dipoles together between the grid points, and says how sure their positions are.
+//!
+//! Damped Gauss–Newton steps on `tr(Π_A C)`. With `d` the derivatives of the topographies and
+//! `P = A⁺CA⁺ᵀ`, half the gradient is `dᵀQCA⁺ᵀ` and half the curvature is `dᵀQd ∘ P`. Noise of
+//! level `μ` adds `μ(AᵀA)⁻¹` to `P` but nothing to the true curvature, so it is taken out.
+
+use super::SourceSpace;
+use super::interpolate::LocalFields;
+use super::search::Search;
+use super::source::{Source, Sources};
+use super::span::{Residual, Span};
+use crate::model::Vec3;
+use crate::numeric::{Vectors, add_scaled, cholesky, dot, solve_cholesky};
+use nalgebra::Matrix3;
+
+/// How far a dipole may be from its grid point, in spacings: to the corner of its cell.
+const REACH: f64 = 0.87;
+/// Beyond this it is handed to a nearer grid point. The margin over a half stops it going to and fro.
+const HAND_OVER: f64 = 0.6;
+/// Two dipoles can mimic a quadrupole with huge opposed moments. None may come closer than this
+/// to the span of the others, as a squared sine.
+const APART: f64 = 0.01;
+/// A step is not worth taking if it gains less than this share of one sample's noise variance.
+const NEGLIGIBLE: f64 = 0.01;
+/// The 95 % point of χ² with three degrees of freedom.
+const CHI_SQUARED: f64 = 7.815;
+
+pub struct Polish {
+    fields: LocalFields,
+    /// Per dipole: three offsets, then its weights.
+    width: usize,
+    /// `Qd`
+    derivatives: Vectors<f64>,
+    gradient: Vec<f64>,
+    /// With the noise taken out of `P`, and with it left in.
+    curvature: Vec<f64>,
+    observed: Vec<f64>,
+    factor: Vec<f64>,
+    step: Vec<f64>,
+    columns: Vectors<f64>,
+    previous: Sources,
+    start: Sources,
+}
+
+impl Polish {
+    pub fn new(space: &SourceSpace, spacing: f64, most: usize) -> Self {
+        let width = 3 + space.directions();
+        let size = most * width;
+        Self {
+            fields: LocalFields::new(space, spacing, most),
+            width,
+            derivatives: Vectors::zeros(size, space.rank()),
+            gradient: vec![0.0; size],
+            curvature: vec![0.0; size * size],
+            observed: vec![0.0; size * size],
+            factor: vec![0.0; size * size],
+            step: vec![0.0; size],
+            columns: Vectors::zeros(3, size),
+            previous: Sources::new(space, most),
+            start: Sources::new(space, most),
+        }
+    }
+
+    /// Takes up to `steps` steps. The explained energy never falls.
+    pub fn run(&mut self, search: &mut Search, sources: &mut Sources, steps: usize) {
+        let at_start = search.explained(sources);
+        self.start.copy_from(sources);
+        let (mut explained, mut damping, mut is_linearised) = (at_start, 1e-4, false);
+        let (mut negligible, mut closest) = (0.0, 0.0);
+        for _ in 0..steps {
+            if !is_linearised {
+                let residual = search.span.residual(&search.window);
+                self.linearise(&search.space, &search.span, sources, residual);
+                negligible = (NEGLIGIBLE * residual.level() / residual.samples).max(1e-10 * explained);
+                (closest, is_linearised) = (separation(&search.span).min(APART), true);
+            }
+            let gain = self.find_step(sources, damping);
+            if gain.is_some_and(|gain| gain <= negligible) {
+                break;
+            }
+            if gain.is_some() {
+                super::count(4, 1);
+                self.previous.copy_from(sources);
+                self.take_step(&search.space, sources);
+                if search.explained(sources) > explained && separation(&search.span) >= closest {
+                    sources.iter_mut().for_each(|source| self.hand_over(&search.space, source));
+                    (explained, damping, is_linearised) = (search.explained(sources), damping / 10.0, false);
+                    continue;
+                }
+                sources.copy_from(&self.previous);
+            }
+            damping = (damping * 10.0).max(0.1);
+        }
+        // Neighbouring quadratics differ slightly, so a hand-over can lose more than the step gained.
+        if explained < at_start {
+            sources.copy_from(&self.start);
+        }
+    }
+
+    fn linearise(&mut self, space: &SourceSpace, span: &Span, sources: &[Source], residual: Residual) {
+        let (width, size) = (self.width, sources.len() * self.width);
+        for (index, source) in sources.iter().enumerate() {
+            let field = self.fields.around(space, source.point);
+            for parameter in 0..width {
+                let derivative = &mut self.derivatives[index * width + parameter];
+                match parameter {
+                    0..3 => field.slope(&source.offset, &source.weights, parameter, derivative),
+                    _ => field.field(&source.offset, &Vec3::ith(parameter - 3, 1.0), derivative),
+                }
+                for k in 0..span.count {
+                    add_scaled(derivative, -dot(derivative, &span.basis[k]), &span.basis[k]);
+                }
+                let along = |k: usize| span.mixing[(index, k)] * dot(derivative, &span.images[k]);
+                self.gradient[index * width + parameter] = (0..span.count).map(along).sum();
+            }
+        }
+        let weakest = (0..span.count).map(|index| span.own_share(index)).fold(f64::INFINITY, f64::min);
+        let level = residual.level().min(0.8 * weakest);
+        for (i, j) in (0..sources.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            let power = span.power(i, j);
+            let signal = power - level * span.inverse_gram(i, j);
+            for p in i * width..(i + 1) * width {
+                for q in j * width..((j + 1) * width).min(p + 1) {
+                    let overlap = dot(&self.derivatives[p], &self.derivatives[q]);
+                    for at in [p * size + q, q * size + p] {
+                        (self.curvature[at], self.observed[at]) = (overlap * signal, overlap * power);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Factorises the curvature. `pinned` says which dipoles may not move further from their grid point.
+    fn factorise(&mut self, sources: &[Source], damping: f64, pinned: impl Fn(usize, &Source) -> bool) -> bool {
+        let (width, size) = (self.width, sources.len() * self.width);
+        self.factor[..size * size].copy_from_slice(&self.curvature[..size * size]);
+        for (index, source) in sources.iter().enumerate() {
+            let first = index * width;
+            let entry = |i: usize, j: usize| (first + i) * size + first + j;
+            let stiff = (0..width).map(|i| self.curvature[entry(i, i)].abs()).sum::<f64>() + 1e-100;
+            let pin = if pinned(index, source) { 100.0 * stiff } else { 0.0 };
+            for i in 0..width {
+                self.factor[entry(i, i)] += damping * self.curvature[entry(i, i)].abs() + 1e-12 * stiff;
+                for j in 0..=i {
+                    // Scaling the weights changes nothing, so that direction is pinned too.
+                    self.factor[entry(i, j)] += match (i, j) {
+                        (0..3, _) => pin * source.offset[i] * source.offset[j],
+                        (_, 3..) => stiff * source.weights[i - 3] * source.weights[j - 3],
+                        _ => 0.0,
+                    };
+                }
+            }
+        }
+        cholesky(&mut self.factor, size)
+    }
+
+    /// Fills `step`, and returns the gain that it promises.
+    fn find_step(&mut self, sources: &[Source], damping: f64) -> Option<f64> {
+        let (width, size) = (self.width, sources.len() * self.width);
+        let mut at_edge = [false; crate::limits::DIPOLES];
+        for _ in 0..2 {
+            self.factorise(sources, damping, |index, _| at_edge[index]).then_some(())?;
+            let step = &mut self.step[..size];
+            step.copy_from_slice(&self.gradient[..size]);
+            solve_cholesky(&self.factor, step);
+            for ((at_edge, source), step) in at_edge.iter_mut().zip(sources).zip(step.chunks(width)) {
+                let outward = source.offset.dot(&Vec3::from_row_slice(&step[..3])) > 0.0;
+                *at_edge |= outward && source.offset.norm() > 0.99 * REACH;
+            }
+            if !at_edge.contains(&true) {
+                break;
+            }
+        }
+        Some(dot(&self.step[..size], &self.gradient[..size]))
+    }
+
+    fn take_step(&mut self, space: &SourceSpace, sources: &mut Sources) {
+        let steps = || self.step.chunks(self.width).take(sources.len());
+        let longest = steps().map(|step| dot(&step[..3], &step[..3]).sqrt()).fold(0.0, f64::max);
+        let share = (REACH / longest).min(1.0);
+        for (source, step) in sources.iter_mut().zip(self.step.chunks(self.width)) {
+            source.offset = (source.offset + Vec3::from_row_slice(&step[..3]) * share).cap_magnitude(REACH);
+            source.weights.iter_mut().zip(&step[3..]).for_each(|(weight, step)| *weight += share * step);
+            evaluate(&mut self.fields, space, source);
+        }
+        sources.unsettle();
+    }
+
+    fn hand_over(&mut self, space: &SourceSpace, source: &mut Source) {
+        if source.offset.norm() <= HAND_OVER {
+            return;
+        }
+        let (position, spacing) = (self.position(space, source), self.fields.spacing);
+        let offset_from = |point: usize| (position - space.points()[point]) / spacing;
+        let audible = space.neighbours().of(source.point).into_iter().filter(|&point| space.to_moment(point).amax() > 0.0);
+        let nearest = audible.min_by(|&a, &b| offset_from(a).norm().total_cmp(&offset_from(b).norm()));
+        if let Some(point) = nearest.filter(|&point| offset_from(point).norm() < source.offset.norm() - 0.1) {
+            source.weights = space.to_weights(point) * self.moment(space, source);
+            (source.point, source.offset) = (point, offset_from(point));
+            evaluate(&mut self.fields, space, source);
+        }
+    }
+
+    pub fn position(&self, space: &SourceSpace, source: &Source) -> Vec3 {
+        space.points()[source.point] + source.offset * self.fields.spacing
+    }
+
+    /// The moment in A·m whose whitened field is the source's topography.
+    pub fn moment(&mut self, space: &SourceSpace, source: &Source) -> Vec3 {
+        let moment = space.to_moment(source.point) * source.weights;
+        self.fields.around(space, source.point).audible_part(&source.offset, &moment)
+    }
+
+    /// Passes each dipole's `S` of the 95 % region `δᵀS⁻¹δ ≤ 1` to `report`, or nothing if the fit is degenerate.
+    ///
+    /// The positions' covariance is `σ²H⁻¹JH⁻¹`, where `H` and `J` are the curvature without and with the
+    /// noise in `P`, and `σ²` is the residual's level per independent sample.
+    pub fn confidence(
+        &mut self,
+        space: &SourceSpace,
+        span: &Span,
+        sources: &[Source],
+        residual: Residual,
+        mut report: impl FnMut(usize, Matrix3<f64>),
+    ) {
+        self.linearise(space, span, sources, residual);
+        if !self.factorise(sources, 0.0, |_, _| false) {
+            self.curvature.copy_from_slice(&self.observed);
+            if !self.factorise(sources, 1e-9, |_, _| false) {
+                return;
+            }
+        }
+        let size = sources.len() * self.width;
+        // The fitted parameters take up some of the noise, and an estimated σ² widens χ² to 3F.
+        let freedom = residual.dimensions * residual.samples - size as f64;
+        let variance = residual.energy / (freedom - 2.4).max(1.0);
+        for index in 0..sources.len() {
+            for axis in 0..3 {
+                let column = &mut self.columns[axis][..size];
+                column.fill(0.0);
+                column[index * self.width + axis] = 1.0;
+                solve_cholesky(&self.factor, column);
+            }
+            let entry = |i: usize, j: usize| -> f64 {
+                let rows = self.observed.chunks(size).zip(&self.columns[i][..size]);
+                rows.map(|(row, weight)| weight * dot(row, &self.columns[j][..size])).sum()
+            };
+            report(index, Matrix3::from_fn(entry) * (CHI_SQUARED * variance * self.fields.spacing.powi(2)));
+        }
+    }
+}
+
+fn evaluate(fields: &mut LocalFields, space: &SourceSpace, source: &mut Source) {
+    fields.around(space, source.point).field(&source.offset, &source.weights, &mut source.topography);
+    source.take_new_topography();
+}
+
+/// The smallest squared sine between a topography and the span of the others.
+fn separation(span: &Span) -> f64 {
+    (0..span.count).map(|index| span.inverse_gram(index, index).recip()).fold(1.0, f64::min)
+}

@@ -1,0 +1,229 @@
+//! The scan that every method shares: the grid point with the largest `lᵀQCQl / lᵀQl`.
+//!
+//! Patches that cannot win are ruled out, the points of the others are bounded, and points are
+//! scored exactly, best bound first, until no bound is above the best score. So the answer is the
+//! exhaustive one.
+
+use super::SourceSpace;
+use super::bounds::{Margins, PointBounds, triangle};
+use super::exact::{COLUMNS, Exact, Found};
+use super::patch_sums::PatchSums;
+use super::patch_test::PatchTest;
+use super::patches::DEPTH;
+use super::source::Sources;
+use super::span::Span;
+use crate::numeric::{Aligned, Vectors, add_scaled};
+use crate::signal::Window;
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+
+/// The relative error of a projection in single precision, with room to spare.
+const PROJECTION_ERROR: f64 = 2e-6;
+
+pub struct Search {
+    pub space: Arc<SourceSpace>,
+    pub window: Window,
+    /// The dipoles that are projected out.
+    pub span: Span,
+    sums: PatchSums,
+    exact: Exact,
+    margins: Margins,
+    /// For each dipole of the span, the projections of `B` and of `(CB − ½BBᵀCB) / tr C`.
+    others: Vectors<f32>,
+    /// The same for the patch in hand.
+    patch_others: Vec<[[f32; DEPTH]; 2]>,
+    half_sums: [[f32; DEPTH]; DEPTH],
+    verdicts: Aligned<f32>,
+    /// Per patch, its points' energies, and whether they belong to this window.
+    energies: Vec<(Aligned<f32>, bool)>,
+    bounds: Aligned<f32>,
+    /// Points by their bound. The bits of positive floats sort as the floats do.
+    candidates: BinaryHeap<(u32, u32)>,
+}
+
+impl Search {
+    /// For windows of up to `length` samples and up to `most` dipoles.
+    pub fn new(space: Arc<SourceSpace>, length: usize, most: usize) -> Self {
+        let (patches, rank) = (&space.patches, space.rank());
+        let window = Window::new(space.arch, rank, length);
+        let sizes = || patches.all.iter().map(|patch| patch.leftovers.len());
+        let entries = triangle(space.directions());
+        Self {
+            span: Span::new(rank, most),
+            sums: PatchSums::new(patches, rank, window.samples().capacity()),
+            exact: Exact::new(&space, most),
+            margins: Margins::default(),
+            others: Vectors::zeros(2 * most, patches.rows()),
+            patch_others: vec![[[0.0; DEPTH]; 2]; most],
+            half_sums: [[0.0; DEPTH]; DEPTH],
+            verdicts: Aligned::zeros(patches.all.len()),
+            energies: sizes().map(|size| (Aligned::zeros(size * entries), false)).collect(),
+            bounds: Aligned::zeros(sizes().max().unwrap_or(0)),
+            candidates: BinaryHeap::with_capacity(space.points().len()),
+            window,
+            space,
+        }
+    }
+
+    /// Takes up the window as it is now.
+    pub fn begin(&mut self) {
+        self.window.settle();
+        self.exact.forget_window();
+        self.energies.iter_mut().for_each(|(_, known)| *known = false);
+    }
+
+    /// Makes [`Self::span`] that of all the sources, and returns the energy that they explain.
+    pub fn explained(&mut self, sources: &mut Sources) -> f64 {
+        sources.find_images(&mut self.window);
+        self.span.set(sources.iter());
+        self.span.explained()
+    }
+
+    /// Prepares a scan with the sources projected out, all but the one at `except`.
+    pub fn project_out(&mut self, sources: &mut Sources, except: Option<usize>) {
+        sources.find_images(&mut self.window);
+        self.sums.follow(self.space.arch, &self.space.patches, &self.window, sources);
+        let kept = || sources.iter().enumerate().filter(|(index, _)| Some(*index) != except).map(|(_, source)| source);
+        self.span.set(kept());
+        let (span, per_energy) = (&self.span, self.window.energy().recip());
+        self.others.padded_mut(2 * span.count).fill(0.0);
+        let mut amplification = 1.0;
+        for column in 0..span.count {
+            for (row, source) in kept().enumerate() {
+                let weight = span.mixing[(row, column)];
+                let inner = (0..span.count).map(|k| span.mixing[(row, k)] * span.inner[(k, column)]);
+                let shift = -0.5 * inner.sum::<f64>() * per_energy;
+                let [topography, image] = &source.projections;
+                add_scaled(&mut self.others[2 * column], weight as f32, topography);
+                add_scaled(&mut self.others[2 * column + 1], weight as f32, image);
+                add_scaled(&mut self.others[2 * column + 1], shift as f32, topography);
+                amplification += weight.abs();
+            }
+        }
+        let norm = self.window.norm_squared().sqrt();
+        let top_error = self.sums.error() + 4.0 * PROJECTION_ERROR * amplification * norm;
+        self.margins = Margins {
+            per_energy: per_energy as f32,
+            spread: (self.largest_eigenvalue_bound() * per_energy).sqrt() as f32,
+            top_error: (top_error * per_energy) as f32,
+            bottom_error: (2.0 * PROJECTION_ERROR * amplification) as f32,
+        };
+    }
+
+    /// `λmax(QCQ)` is at most the mean of its `m` eigenvalues plus `√(m − 1)` standard deviations.
+    fn largest_eigenvalue_bound(&self) -> f64 {
+        let size = self.space.rank() as f64;
+        let mean = (self.window.energy() - self.span.explained()).max(0.0) / size;
+        let variance = self.span.residual_norm_squared(&self.window) / size - mean * mean;
+        1.0001 * (mean + (variance.max(0.0) * (size - 1.0)).sqrt())
+    }
+
+    /// One point's score, with the span projected out.
+    pub fn score(&mut self, point: usize) -> Found {
+        self.exact.score(&self.space, &self.window, &self.span, point)
+    }
+
+    /// The best point, if it scores above `floor`. The higher the floor, the less work.
+    pub fn best(&mut self, floor: f64) -> Option<Found> {
+        self.gather(floor);
+        let mut best: Option<Found> = None;
+        while let Some(found) = self.next(best.map_or(floor, |best| best.score)) {
+            best = Some(found);
+        }
+        best
+    }
+
+    /// Lists the points that may score above `floor`, for [`Self::next`].
+    pub fn gather(&mut self, floor: f64) {
+        let floor = (floor / self.window.energy()) as f32;
+        let mut candidates = std::mem::take(&mut self.candidates).into_vec();
+        candidates.clear();
+        self.rule_out_patches(floor);
+        for index in 0..self.verdicts.len() {
+            if self.verdicts[index] == 0.0 && self.bound_points(index) > floor {
+                let points = self.bounds.iter().zip(&self.space.patches.all[index].points);
+                let open = points.filter(|(bound, _)| **bound > floor);
+                candidates.extend(open.map(|(bound, &point)| (bound.max(0.0).to_bits(), point)));
+            }
+        }
+        self.candidates = candidates.into();
+    }
+
+    /// Another of the gathered points that scores above `floor`, roughly best first.
+    pub fn next(&mut self, floor: f64) -> Option<Found> {
+        let energy = self.window.energy();
+        let is_open = |(bound, _): &(u32, u32)| f64::from(f32::from_bits(*bound)) * energy > floor;
+        loop {
+            let point = self.candidates.peek().copied().filter(is_open)?.1 as usize;
+            if !self.exact.knows(point) {
+                // The top of the heap holds the points that are likely to follow.
+                let likely = self.candidates.as_slice().iter().take(4 * COLUMNS).filter(|entry| is_open(entry));
+                let unknown = likely.map(|entry| entry.1 as usize).filter(|&point| !self.exact.knows(point));
+                let (mut batch, mut count) = ([0; COLUMNS], 0);
+                for point in unknown.take(COLUMNS / self.space.directions()) {
+                    (batch[count], count) = (point, count + 1);
+                }
+                self.exact.learn(&self.space, &self.window, &batch[..count]);
+                super::count(2, count);
+            }
+            self.candidates.pop();
+            super::count(3, 1);
+            let found = self.score(point);
+            if found.score > floor {
+                return Some(found);
+            }
+        }
+    }
+
+    fn rule_out_patches(&mut self, floor: f32) {
+        super::count(0, 1);
+        let patches = &self.space.patches;
+        self.verdicts.fill(0.0);
+        if floor < 1e-12 {
+            return;
+        }
+        for group in 0..patches.all.len() / patches.lanes {
+            self.space.arch.dispatch(PatchTest {
+                group,
+                sums: self.sums.group(group),
+                leftovers: &patches.worst_leftovers,
+                others: &self.others,
+                other_count: self.span.count,
+                margins: self.margins,
+                floor,
+                verdicts: &mut self.verdicts,
+            });
+        }
+    }
+
+    /// Fills `bounds` for one patch, and returns the largest.
+    fn bound_points(&mut self, index: usize) -> f32 {
+        let patches = &self.space.patches;
+        super::count(1, patches.all[index].points.len());
+        let (energies, known) = &mut self.energies[index];
+        if !*known {
+            let sums = &self.sums.group(index / patches.lanes)[index % patches.lanes..];
+            for (i, row) in self.half_sums.iter_mut().enumerate() {
+                for (j, entry) in row[..=i].iter_mut().enumerate() {
+                    *entry = sums[(i * DEPTH + j) * patches.lanes] * self.margins.per_energy;
+                }
+                row[i] *= 0.5;
+            }
+        }
+        let others = &mut self.patch_others[..self.span.count];
+        let first = patches.row(index, 0);
+        for (which, vector) in others.as_flattened_mut().iter_mut().enumerate() {
+            let all = &self.others[which][first..];
+            vector.iter_mut().enumerate().for_each(|(i, value)| *value = all[i * patches.lanes]);
+        }
+        self.space.arch.dispatch(PointBounds {
+            patch: &patches.all[index],
+            directions: self.space.directions(),
+            half_sums: (!std::mem::replace(known, true)).then_some(&self.half_sums),
+            energies,
+            others,
+            margins: self.margins,
+            bounds: &mut self.bounds,
+        })
+    }
+}
