@@ -49,6 +49,11 @@ mod log;
 
 mod progress;
 
+#[cfg(test)]
+mod testing;
+
+mod numeric;
+
 mod model;
 
 mod formats;

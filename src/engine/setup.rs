@@ -1,7 +1,7 @@
 //! Everything that an engine is built from, with files read and names resolved.
 
-use crate::model::{LeadField, Sensor};
-use crate::signal::FilterSettings;
+use crate::model::{LeadField, Scene, Sensor};
+use crate::signal::{ArtifactSettings, FilterSettings};
 use crate::solver::SolverSettings;
 use crate::tracking::{EventSettings, RegionSettings, TriggerSettings};
 use nalgebra::DMatrix;
@@ -35,21 +35,28 @@ pub struct Setup {
     pub events: Option<EventSettings>,
 }
 
-/// When samples and sensors are not to be trusted.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct ArtifactSettings {
-    /// Look for blinks and jumps. Samples that are not numbers are always marked.
-    pub detect: bool,
-    /// Leave out sensors that are flat, railed or not numbers.
-    pub drop_dead_sensors: bool,
-    /// Optional peak-to-peak limits for windows and epochs, in V, T and T/m.
-    pub eeg: Option<f64>,
-    pub mag: Option<f64>,
-    pub grad: Option<f64>,
-}
+impl Setup {
+    pub(super) fn scene(&self) -> Scene {
+        Scene {
+            rate_hz: self.rate_hz,
+            points: self.lead_field.points.clone(),
+            sensors: self.sensors.clone(),
+            slots: self.solver.count.most(),
+            regions: self.regions.iter().map(|region| region.outline.clone()).collect(),
+            source_labels: super::readout::labels(self),
+            triggers: self.triggers.iter().map(|trigger| trigger.name.clone()).collect(),
+            event_codes: self.events.iter().flat_map(|events| events.codes.clone()).collect(),
+        }
+    }
 
-impl Default for ArtifactSettings {
-    fn default() -> Self {
-        Self { detect: true, drop_dead_sensors: true, eeg: None, mag: None, grad: None }
+    /// How many pair moves an update may try. They are counted, not timed, so that `track` repeats `run`.
+    ///
+    /// Windows that overlap carry one search on between them, and need few. The less they share,
+    /// the more each must do alone.
+    pub(super) fn moves_per_update(&self) -> f64 {
+        let seconds = self.hop_samples as f64 / self.rate_hz;
+        let new_share = (self.hop_samples as f64 / self.window_samples as f64).min(1.0);
+        let per_second = if self.solver.warm_start { 100.0 + 2000.0 * new_share.powi(2) } else { 20_000.0 * new_share };
+        seconds * per_second
     }
 }

@@ -20,6 +20,10 @@ pub enum Notice {
     SensorBack {
         sensor: usize,
     },
+    /// An electrode reads zero because it is the reference, so it stays in use.
+    Reference {
+        sensor: usize,
+    },
     /// A new whitener is in use.
     Calibrated {
         rank: usize,
@@ -44,11 +48,17 @@ impl Notice {
                 let fault = match fault {
                     SensorFault::Flat => "is flat",
                     SensorFault::Railed => "is railed",
+                    SensorFault::Noisy => "is far noisier than the others",
                     SensorFault::NotANumber => "sends no numbers",
                 };
                 warn!("channel {:?} {fault}, so the fit goes on without it", name(sensor));
             }
             Self::SensorBack { sensor } => info!("channel {:?} works again", name(sensor)),
+            Self::Reference { sensor } => warn!(
+                "channel {:?} is flat at zero and looks like the reference electrode, so it stays in \
+                 the fit; list it under input.bads if it is dead",
+                name(sensor)
+            ),
             Self::Calibrated { rank } => info!("a new whitener of rank {rank} is in use"),
             Self::TrialRejected { code, time } => {
                 info!("the event {code} at {time:.3} s gave no trial: artifact or missing samples");
@@ -61,6 +71,7 @@ impl Notice {
 pub enum SensorFault {
     Flat,
     Railed,
+    Noisy,
     NotANumber,
 }
 

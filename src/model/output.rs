@@ -59,6 +59,12 @@ impl Update {
         Self { time, status, slots: vec![None; slots], gof_percent: f64::NAN, ..Self::default() }
     }
 
+    /// Takes the fit out, in place.
+    pub(crate) fn clear(&mut self, status: Status) {
+        self.slots.fill(None);
+        (self.status, self.gof_percent, self.iterations) = (status, f64::NAN, 0);
+    }
+
     /// The dipoles in use, in the order of their slots.
     pub fn dipoles(&self) -> impl Iterator<Item = &Dipole> {
         self.slots.iter().flatten()

@@ -65,6 +65,15 @@ impl SensorWatch {
         &self.used
     }
 
+    pub fn has_lost_any(&self) -> bool {
+        self.used.iter().fold(false, |any, used| any | !used)
+    }
+
+    /// It is out of use, and has not yet shown that it works.
+    pub fn is_failing(&self, sensor: usize) -> bool {
+        !self.used[sensor] && self.states[sensor].sound_blocks == 0
+    }
+
     /// Takes an unfiltered sample, with NaN for what is missing, and reports changes in [`Self::used`].
     pub fn observe(&mut self, sample: &[f64], report: impl FnMut(Notice)) {
         if self.first_block && self.filled > 0 {

@@ -81,6 +81,7 @@ pub struct Solver {
     substitute: Option<Substitute>,
     sources: Sources,
     is_warm: bool,
+    moves: usize,
     fit: Fit,
 }
 
@@ -111,6 +112,7 @@ impl Solver {
             substitute: kind.map(|kind| Substitute { data: Window::new(space.arch, rank, window_samples), kind }),
             sources: Sources::new(&space, most),
             is_warm: false,
+            moves: tune("MOVES", 400.0) as usize,
             fit: Fit::new(rank, most),
             ap: Ap {
                 polish: spacing.map(|spacing| Polish::new(&space, spacing, most)),
@@ -254,9 +256,10 @@ impl Solver {
     fn escape(&mut self, effort: Effort) {
         let (patience, count) = (self.patience(), self.sources.len());
         let Some(escape) = self.escape.as_mut().filter(|_| count > 1) else { return };
+        let thorough = (self.moves * count * (count - 1) / 2).min(THOROUGH_MOVES.1);
         let moves = match effort {
-            Effort::Thorough => (tune("MOVES", THOROUGH_MOVES.0 as f64) as usize * count * (count - 1) / 2).min(THOROUGH_MOVES.1),
-            Effort::Moves(moves) => moves,
+            Effort::Thorough => thorough,
+            Effort::Moves(moves) => moves.min(thorough),
         };
         for _ in 0..moves {
             escape.try_move(&mut self.ap, &mut self.sources, patience);

@@ -77,17 +77,23 @@ impl SolverSettings {
         self.subspace_rank.unwrap_or(self.count.most())
     }
 
+    pub fn check_rank(&self, rank: usize) -> Result<()> {
+        match self.count.most() {
+            most if most < rank => Ok(()),
+            most => Err(Error::input(
+                format!("{most} dipoles are more than the rank allows: the whitened data have rank {rank}"),
+                "lower solver.dipoles (solver.max_dipoles with auto) below the rank, or use more channels",
+            )),
+        }
+    }
+
     /// Refuses what cannot work on windows of this many samples, and says why.
     pub(super) fn check(&self, space: &SourceSpace, samples: usize) -> Result<()> {
         let (name, most, rank) = (self.method.name(), self.count.most(), space.rank());
         let uses_subspace = !matches!(self.method, Method::Ap | Method::RapBeamformer);
         let signal_rank = self.signal_rank();
-        let (cause, remedy) = if most >= rank {
-            (
-                format!("{most} dipoles are more than the rank allows: the whitened data have rank {rank}"),
-                "lower solver.dipoles (solver.max_dipoles with auto) below the rank, or use more channels",
-            )
-        } else if most == 0 || most > space.points().len().min(limits::DIPOLES) {
+        self.check_rank(rank)?;
+        let (cause, remedy) = if most == 0 || most > space.points().len().min(limits::DIPOLES) {
             (
                 format!("{most} dipoles cannot be placed on {} grid points", space.points().len()),
                 "change solver.dipoles, or use a finer grid",

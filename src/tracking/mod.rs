@@ -1,5 +1,18 @@
 //! From fits to what experiments act on: identities, regions, phase, triggers and averages.
 
+mod average;
+mod epochs;
+mod identity;
+mod phase;
+mod region;
+mod rhythm;
 mod settings;
+mod trigger;
 
+pub use average::Averages;
+pub use epochs::{Epochs, Trial};
+pub use identity::Tracker;
+pub use region::{Region, SpatialFilter};
+pub use rhythm::{Reading, Rhythm};
 pub use settings::{EventSettings, RegionSettings, TriggerSettings};
+pub use trigger::Trigger;

@@ -1,0 +1,54 @@
+//! The running average of each event code, and its fit.
+
+use super::{Tracker, Trial};
+use crate::model::Status;
+use crate::numeric::{Vectors, add_scaled};
+use crate::signal::Whitener;
+use crate::solver::{Effort, Solver};
+use std::time::Instant;
+
+struct Average {
+    code: i32,
+    sum: Vec<f64>,
+    trials: usize,
+    tracker: Tracker,
+}
+
+pub struct Averages {
+    all: Vec<Average>,
+    sample: Vectors<f32>,
+    whitened: Vectors<f32>,
+}
+
+impl Averages {
+    pub fn new(codes: &[i32], samples: usize, sensors: usize, slots: usize) -> Self {
+        let average = |&code| Average { code, sum: vec![0.0; samples * sensors], trials: 0, tracker: Tracker::new(slots, 0.0) };
+        Self {
+            all: codes.iter().map(average).collect(),
+            sample: Vectors::zeros(1, sensors),
+            whitened: Vectors::zeros(1, sensors),
+        }
+    }
+
+    /// Adds a trial, and leaves the new average's fit in it. The fit starts cold, so that it is
+    /// the one that `diptrack fit` gives for the same average.
+    pub fn add(&mut self, trial: &mut Trial, whitener: &Whitener, solver: &mut Solver, effort: Effort) {
+        let started = Instant::now();
+        let Some(average) = self.all.iter_mut().find(|average| average.code == trial.code) else { return };
+        add_scaled(&mut average.sum, 1.0, &trial.samples);
+        average.trials += 1;
+        solver.window_mut().clear();
+        for sums in average.sum.chunks(self.sample.dimension()) {
+            let means = sums.iter().map(|sum| (sum / average.trials as f64) as f32);
+            self.sample[0].iter_mut().zip(means).for_each(|(to, mean)| *to = mean);
+            whitener.apply(&self.sample, &mut self.whitened, 1);
+            solver.window_mut().push(&self.whitened[0][..whitener.rank()]);
+        }
+        solver.forget();
+        match solver.solve(effort) {
+            fit if fit.gof_percent.is_nan() => trial.update.clear(Status::NoData),
+            fit => average.tracker.follow(fit, &mut trial.update),
+        }
+        (trial.trials, trial.update.compute_time) = (average.trials, started.elapsed().as_secs_f64());
+    }
+}

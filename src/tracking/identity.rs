@@ -1,0 +1,143 @@
+//! Keeps each source's number, slot and sign from one fit to the next.
+
+use crate::model::{Dipole, Status, Update, Vec3};
+use crate::solver::{Estimate, Fit};
+use std::f64::consts::PI;
+
+/// A dipole that lands further than this from a track is another source, in metres.
+const REACH: f64 = 0.025;
+/// Between tracks that are equally near, a right angle counts as this many metres.
+const TURN: f64 = 0.01;
+/// How many ended tracks are kept for their source's return.
+const REMEMBERED: usize = 32;
+
+#[derive(Clone, Copy)]
+struct Track {
+    number: u32,
+    slot: usize,
+    position: Vec3,
+    orientation: Vec3,
+    /// Where it was while it was strong. A fading source's dipole wanders off before it ends.
+    home: Vec3,
+    /// How much the home rests on, and the most that it ever did.
+    weight: f64,
+    greatest_weight: f64,
+}
+
+pub struct Tracker {
+    slots: Vec<Option<Track>>,
+    /// Per slot, its dipole in the newest fit, and the sign that keeps its orientation steady.
+    links: Vec<Option<(usize, f64)>>,
+    ended: Vec<Track>,
+    last_number: u32,
+    /// How much of a home's weight is left after one fit.
+    memory: f64,
+}
+
+impl Tracker {
+    /// `overlap` is the share of a window that the next one still holds.
+    pub fn new(slots: usize, overlap: f64) -> Self {
+        Self {
+            slots: vec![None; slots],
+            links: vec![None; slots],
+            ended: Vec::with_capacity(REMEMBERED + 1),
+            last_number: 0,
+            memory: overlap.max(0.5),
+        }
+    }
+
+    pub fn links(&self) -> &[Option<(usize, f64)>] {
+        &self.links
+    }
+
+    /// Writes a fit into an update, with each dipole in its source's slot.
+    pub fn follow(&mut self, fit: &Fit, update: &mut Update) {
+        self.links.fill(None);
+        while let Some((slot, index)) = self.nearest_pair(fit) {
+            self.links[slot] = Some((index, 1.0));
+        }
+        for slot in 0..self.slots.len() {
+            if let Some(track) = self.slots[slot].take_if(|_| self.links[slot].is_none()) {
+                self.remember(track);
+            }
+        }
+        // Sources that return choose their slots before new ones do.
+        for returning_only in [true, false] {
+            for (index, dipole) in fit.dipoles.iter().enumerate() {
+                if !self.is_linked(index) {
+                    self.start(index, dipole, returning_only);
+                }
+            }
+        }
+        for ((track, link), shown) in self.slots.iter_mut().zip(&mut self.links).zip(&mut update.slots) {
+            *shown = track.as_mut().zip(link.as_mut()).map(|(track, (index, sign))| {
+                let dipole = &fit.dipoles[*index];
+                *sign = 1f64.copysign(dipole.orientation.dot(&track.orientation));
+                track.advance(dipole, *sign, self.memory)
+            });
+        }
+        (update.status, update.gof_percent, update.iterations) = (Status::Valid, fit.gof_percent, fit.iterations);
+    }
+
+    fn is_linked(&self, index: usize) -> bool {
+        self.links.iter().flatten().any(|link| link.0 == index)
+    }
+
+    fn nearest_pair(&self, fit: &Fit) -> Option<(usize, usize)> {
+        let open = self.slots.iter().flatten().filter(|track| self.links[track.slot].is_none());
+        let pairs = open.flat_map(|track| {
+            let free = fit.dipoles.iter().enumerate().filter(|(index, _)| !self.is_linked(*index));
+            free.filter_map(move |(index, dipole)| Some((track.cost(&track.position, dipole)?, track.slot, index)))
+        });
+        pairs.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, slot, index)| (slot, index))
+    }
+
+    fn remember(&mut self, track: Track) {
+        self.ended.insert(self.ended.partition_point(|old| old.greatest_weight > track.greatest_weight), track);
+        self.ended.truncate(REMEMBERED);
+    }
+
+    fn start(&mut self, index: usize, dipole: &Estimate, returning_only: bool) {
+        // The list is sorted, so a real source wins over what noise left near it.
+        let known = self.ended.iter().position(|track| track.cost(&track.home, dipole).is_some());
+        let Some(free) = self.slots.iter().position(Option::is_none) else { return };
+        let mut track = match known {
+            Some(known) => self.ended.remove(known),
+            None if returning_only => return,
+            None => {
+                self.last_number = self.last_number.wrapping_add(1).max(1);
+                let Estimate { position, orientation, .. } = *dipole;
+                Track { number: self.last_number, slot: free, position, orientation, home: position, weight: 0.0, greatest_weight: 0.0 }
+            }
+        };
+        if self.slots[track.slot].is_some() {
+            track.slot = free;
+        }
+        (self.slots[track.slot], self.links[track.slot]) = (Some(track), Some((index, 1.0)));
+    }
+}
+
+impl Track {
+    fn cost(&self, from: &Vec3, dipole: &Estimate) -> Option<f64> {
+        let distance = (dipole.position - from).norm();
+        (distance <= REACH).then(|| distance + TURN * (1.0 - dipole.orientation.dot(&self.orientation).abs()))
+    }
+
+    fn advance(&mut self, dipole: &Estimate, sign: f64, memory: f64) -> Dipole {
+        (self.position, self.orientation) = (dipole.position, dipole.orientation * sign);
+        // A dipole in pure noise has a strength below 2, and leaves the home where it is.
+        let weight = (dipole.strength - 2.0).max(0.0).powi(2) + 1e-9;
+        self.weight = memory * self.weight + weight;
+        self.greatest_weight = self.greatest_weight.max(self.weight);
+        let inertia = self.weight.max(1e-6 * self.greatest_weight);
+        self.home += (dipole.position - self.home) * (weight / inertia);
+        Dipole {
+            track: self.number,
+            position: self.position.into(),
+            orientation: self.orientation.into(),
+            amplitude: dipole.amplitude,
+            volume: dipole.region.map_or(f64::NAN, |region| 4.0 / 3.0 * PI * region.determinant().max(0.0).sqrt()),
+            ellipsoid: dipole.region.unwrap_or_default().into(),
+        }
+    }
+}

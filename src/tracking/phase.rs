@@ -1,0 +1,213 @@
+//! A causal estimate of a band's analytic signal.
+//!
+//! A zero-phase band-pass needs the future, so its output is known only a second late. That late
+//! truth trains a short causal filter by least squares, which so learns the person's own spectrum.
+//! Until there is enough of it, an assumed spectrum (a rhythm on a 1/f background) stands in.
+
+use crate::numeric::{add_scaled, cholesky, dot, scale, solve_cholesky};
+use nalgebra::Complex;
+use std::f64::consts::TAU;
+
+const MOST_TAPS: usize = 96;
+/// The assumed spectrum weighs as much as this many seconds of data, and data fade with this time constant.
+const PRIOR: f64 = 1.0;
+const MEMORY: f64 = 60.0;
+/// Seconds between two solutions of the least-squares problem.
+const RETRAIN: f64 = 0.5;
+
+/// The newest values of a signal as one slice, newest first.
+pub struct Recent {
+    /// Each value is stored twice, a length apart.
+    values: Vec<f64>,
+    newest: usize,
+}
+
+impl Recent {
+    pub fn new(length: usize) -> Self {
+        Self { values: vec![0.0; 2 * length], newest: 0 }
+    }
+
+    pub fn push(&mut self, value: f64) {
+        let length = self.values.len() / 2;
+        self.newest = (self.newest + length - 1) % length;
+        (self.values[self.newest], self.values[self.newest + length]) = (value, value);
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values[self.newest..][..self.values.len() / 2]
+    }
+}
+
+/// The normal equations `Rh = p`, for the real and the imaginary part of `h`.
+#[derive(Clone)]
+struct Equations {
+    matrix: Vec<f64>,
+    targets: [Vec<f64>; 2],
+    /// `Σ |z|²`
+    power: f64,
+}
+
+impl Equations {
+    fn parts(&mut self) -> [&mut [f64]; 3] {
+        let [real, imaginary] = &mut self.targets;
+        [&mut self.matrix, real, imaginary]
+    }
+}
+
+pub struct PhaseEstimator {
+    /// Taps are this many samples apart, on the mean of as many.
+    spacing: usize,
+    tap_rate_hz: f64,
+    input: Recent,
+    smoothed: Recent,
+    decimated: Recent,
+    /// The zero-phase filter, from the future to the past, and the causal one.
+    ideal: [Vec<f64>; 2],
+    taps: [Vec<f64>; 2],
+    /// For unit power.
+    assumed: Equations,
+    learnt: Equations,
+    work: Equations,
+    /// How many rows `learnt` is worth.
+    rows: f64,
+    seen: u64,
+    trusted_run: usize,
+}
+
+impl PhaseEstimator {
+    /// `path` is the response, by frequency in Hz, of all that the signal has been through.
+    /// Its phase is taken out.
+    pub fn new(band_hz: [f64; 2], rate_hz: f64, path: impl Fn(f64) -> Complex<f64>) -> Self {
+        let [low, high] = band_hz;
+        let spacing = ((rate_hz / (8.0 * high)) as usize).max(1);
+        let tap_rate_hz = rate_hz / spacing as f64;
+        let taps = (((2.5 / (high - low)).max(1.5 / low) * tap_rate_hz) as usize).clamp(8, MOST_TAPS);
+        let half = (((5.0 / (high - low)).max(3.0 / low) * tap_rate_hz) as usize).clamp(taps, 8 * MOST_TAPS);
+        let path = |hz: f64| {
+            let mean: Complex<f64> = (0..spacing).map(|n| Complex::cis(-TAU * hz * n as f64 / rate_hz)).sum();
+            path(hz) * mean / spacing as f64
+        };
+        let (ideal, assumed) = design(band_hz, tap_rate_hz, taps, half, path);
+        let mut learnt = assumed.clone();
+        learnt.parts().into_iter().for_each(|part| part.fill(0.0));
+        learnt.power = 0.0;
+        let mut estimator = Self {
+            spacing,
+            tap_rate_hz,
+            input: Recent::new(spacing),
+            smoothed: Recent::new(taps * spacing),
+            decimated: Recent::new(2 * half + 1),
+            ideal,
+            taps: [vec![0.0; taps], vec![0.0; taps]],
+            work: assumed.clone(),
+            assumed,
+            learnt,
+            rows: 0.0,
+            seen: 0,
+            trusted_run: 0,
+        };
+        estimator.solve();
+        estimator
+    }
+
+    /// How many samples an estimate rests on.
+    pub fn reach(&self) -> usize {
+        self.smoothed.values().len()
+    }
+
+    /// The analytic signal at this sample. Only stretches that are trusted throughout are learnt from.
+    pub fn push(&mut self, value: f64, trusted: bool) -> Complex<f64> {
+        self.input.push(value);
+        let mean = self.input.values().iter().sum::<f64>() / self.spacing as f64;
+        self.smoothed.push(mean);
+        self.trusted_run = if trusted { self.trusted_run.saturating_add(1) } else { 0 };
+        self.seen += 1;
+        if self.seen.is_multiple_of(self.spacing as u64) {
+            self.decimated.push(mean);
+            if self.trusted_run >= self.decimated.values().len() * self.spacing {
+                self.learn();
+            }
+        }
+        let past = || self.smoothed.values().iter().step_by(self.spacing);
+        let [re, im] = self.taps.each_ref().map(|taps| taps.iter().zip(past()).map(|(h, x)| h * x).sum());
+        Complex::new(re, im)
+    }
+
+    fn learn(&mut self) {
+        let (all, taps) = (self.decimated.values(), self.taps[0].len());
+        let past = &all[all.len() / 2..][..taps];
+        for (ideal, targets) in self.ideal.iter().zip(&mut self.learnt.targets) {
+            let truth = dot(ideal, all);
+            add_scaled(targets, truth, past);
+            self.learnt.power += truth * truth;
+        }
+        for (i, row) in self.learnt.matrix.chunks_mut(taps).enumerate() {
+            add_scaled(&mut row[..=i], past[i], past);
+        }
+        self.rows += 1.0;
+        let interval = (RETRAIN * self.tap_rate_hz).ceil();
+        if (self.seen / self.spacing as u64).is_multiple_of(interval as u64) && self.learnt.power > 1e-60 {
+            self.work.clone_from_parts(&self.learnt);
+            let weight = self.learnt.power / self.rows * PRIOR * self.tap_rate_hz;
+            for (work, assumed) in self.work.parts().into_iter().zip(self.assumed.parts()) {
+                add_scaled(work, weight, assumed);
+            }
+            self.solve();
+            let kept = (-interval / (MEMORY * self.tap_rate_hz)).exp();
+            self.learnt.parts().into_iter().for_each(|part| scale(part, kept));
+            (self.learnt.power, self.rows) = (self.learnt.power * kept, self.rows * kept);
+        }
+    }
+
+    fn solve(&mut self) {
+        if cholesky(&mut self.work.matrix, self.taps[0].len()) {
+            for (taps, targets) in self.taps.iter_mut().zip(&self.work.targets) {
+                taps.copy_from_slice(targets);
+                solve_cholesky(&self.work.matrix, taps);
+            }
+        }
+    }
+}
+
+impl Equations {
+    /// Unlike a derived `clone_from`, this allocates nothing.
+    fn clone_from_parts(&mut self, other: &Self) {
+        self.matrix.copy_from_slice(&other.matrix);
+        self.targets.iter_mut().zip(&other.targets).for_each(|(to, from)| to.copy_from_slice(from));
+    }
+}
+
+/// The zero-phase analytic filter of `2 · half + 1` taps, and the equations of the assumed spectrum.
+fn design(
+    [low, high]: [f64; 2],
+    rate_hz: f64,
+    taps: usize,
+    half: usize,
+    path: impl Fn(f64) -> Complex<f64>,
+) -> ([Vec<f64>; 2], Equations) {
+    let (steps, center) = (4 * half, (low * high).sqrt());
+    let mut ideal = vec![Complex::default(); 2 * half + 1];
+    let (mut correlation, mut targets, mut power) = (vec![0.0; taps], vec![Complex::default(); taps], 0.0);
+    for step in 0..steps {
+        let hz = (step as f64 + 0.5) / steps as f64 * rate_hz / 2.0;
+        // A fourth-order Butterworth band-pass, run forwards and backwards.
+        let detuning = (hz * hz - low * high) / (hz * (high - low));
+        let passed = path(hz);
+        let wanted = Complex::from_polar((1.0 + detuning.powi(8)).recip() / path(center).norm(), -passed.arg());
+        let spectrum = ((1.0 + detuning.powi(4)).recip() + 0.1 * center / (hz + 0.1 * center)) * passed.norm_sqr() + 1e-4;
+        let turn = |lag: f64| Complex::cis(TAU * hz * lag / rate_hz);
+        for (tap, value) in ideal.iter_mut().enumerate() {
+            *value += wanted * turn(tap as f64 - half as f64) / steps as f64;
+        }
+        for lag in 0..taps {
+            correlation[lag] += spectrum * turn(lag as f64).re;
+            targets[lag] += wanted * spectrum * turn(lag as f64);
+        }
+        power += 2.0 * wanted.norm_sqr() * spectrum;
+    }
+    let split = |values: &[Complex<f64>], by: f64| {
+        [values.iter().map(|value| value.re / by).collect(), values.iter().map(|value| value.im / by).collect()]
+    };
+    let matrix = (0..taps * taps).map(|at| correlation[(at / taps).abs_diff(at % taps)] / power).collect();
+    (split(&ideal, 1.0), Equations { matrix, targets: split(&targets, power), power: 1.0 })
+}

@@ -1,0 +1,111 @@
+//! A region's waveform, and the amplitude and phase of its band.
+
+use super::RegionSettings;
+use super::phase::{PhaseEstimator, Recent};
+use crate::signal::Filter;
+use crate::{Error, Result};
+use nalgebra::Complex;
+use std::f64::consts::{FRAC_PI_4, PI, TAU};
+
+/// The order of the Butterworth band-pass that gives the amplitude.
+const ORDER: usize = 3;
+/// The time constant of the rhythm's frequency, in seconds.
+const FREQUENCY_TIME: f64 = 1.0;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reading {
+    /// In A·m.
+    pub waveform: f64,
+    /// The band's envelope, in A·m.
+    pub amplitude: f64,
+    /// In radians from −π to π, 0 at the positive peak, without our filters' delay.
+    pub phase: f64,
+    /// In radians per second.
+    pub frequency: f64,
+}
+
+pub struct Rhythm {
+    rate_hz: f64,
+    band_hz: [f64; 2],
+    /// A high-pass makes a rhythm early. The waveform is held back by that many samples, to agree with the phase.
+    lead: f64,
+    waveform: Recent,
+    /// An offset would leak into the band, so it is followed at this rate per sample and taken off.
+    offset_rate: f64,
+    offset: Option<f64>,
+    /// A fixed filter, not the learning one, so that an amplitude means the same all session.
+    poles: [Complex<f64>; ORDER],
+    states: [Complex<f64>; ORDER],
+    gain: f64,
+    estimator: PhaseEstimator,
+    previous: Complex<f64>,
+    /// The mean of `z[n] · conj(z[n − 1])`.
+    rotation: Complex<f64>,
+}
+
+impl Rhythm {
+    pub fn new(settings: &RegionSettings, filter: &Filter, rate_hz: f64) -> Result<Self> {
+        let band_hz @ [low, high] = settings.band_hz;
+        let center = (low + high) / 2.0;
+        if filter.response(center).norm() < 0.1 {
+            return Err(Error::input(
+                format!("the filters remove the {low}–{high} Hz band of region {:?}", settings.outline.name),
+                "widen the filter, or change band_hz",
+            ));
+        }
+        let back = |hz: f64| Complex::cis(-TAU * hz / rate_hz);
+        let offset_rate = (TAU * low / 8.0 / rate_hz).min(0.5);
+        let path = |hz: f64| filter.response(hz) * (1.0 - back(hz)) / (1.0 - (1.0 - offset_rate) * back(hz));
+        let poles: [Complex<f64>; ORDER] = std::array::from_fn(|n| {
+            let low_pass = Complex::from_polar((high - low) / 2.0, PI / 2.0 + PI * (n as f64 + 0.5) / ORDER as f64);
+            ((low_pass + Complex::new(0.0, center)) * TAU / rate_hz).exp()
+        });
+        let resonance: f64 = poles.iter().map(|pole| (1.0 - pole * back(center)).norm()).product();
+        let angle = filter.response(center).arg();
+        let lead = if (0.0..FRAC_PI_4).contains(&angle) { angle / (TAU * center) * rate_hz } else { 0.0 };
+        Ok(Self {
+            rate_hz,
+            band_hz,
+            lead,
+            waveform: Recent::new(lead as usize + 2),
+            offset_rate,
+            offset: None,
+            poles,
+            states: Default::default(),
+            gain: 2.0 * resonance / path(center).norm(),
+            estimator: PhaseEstimator::new(band_hz, rate_hz, path),
+            previous: Complex::default(),
+            rotation: Complex::default(),
+        })
+    }
+
+    /// For how many samples a disturbance shows in the readings.
+    pub fn settling(&self) -> usize {
+        let [low, high] = self.band_hz;
+        self.estimator.reach().max((2.5 / (high - low) * self.rate_hz) as usize)
+    }
+
+    /// Takes the region's next moment, which must be finite.
+    pub fn push(&mut self, moment: f64, trusted: bool) -> Reading {
+        let offset = self.offset.get_or_insert(moment);
+        let swing = moment - *offset;
+        *offset = if trusted { *offset + self.offset_rate * swing } else { moment };
+        // The constant keeps the states out of the slow subnormal numbers.
+        let mut band = Complex::new(swing + 1e-100, 0.0);
+        for (state, pole) in self.states.iter_mut().zip(self.poles) {
+            band += *state * pole;
+            *state = band;
+        }
+        let analytic = self.estimator.push(swing + 1e-100, trusted);
+        let turn = analytic * std::mem::replace(&mut self.previous, analytic).conj();
+        self.rotation += (turn - self.rotation) / (FREQUENCY_TIME * self.rate_hz).max(1.0);
+        self.waveform.push(moment);
+        let (held, part) = (&self.waveform.values()[self.lead as usize..], self.lead.fract());
+        Reading {
+            waveform: (1.0 - part) * held[0] + part * held[1],
+            amplitude: self.gain * band.norm(),
+            phase: analytic.arg(),
+            frequency: (self.rotation.arg() * self.rate_hz).clamp(TAU * self.band_hz[0], TAU * self.band_hz[1]),
+        }
+    }
+}
