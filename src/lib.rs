@@ -49,9 +49,6 @@ mod log;
 
 mod progress;
 
-#[cfg(test)]
-mod testing;
-
 mod numeric;
 
 mod model;
@@ -81,6 +78,9 @@ mod cli;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
+
+#[cfg(test)]
+mod testing;
 
 #[doc(hidden)]
 pub use cli::command_line;

@@ -74,10 +74,15 @@ impl Intake {
             record: Record::new(reach, &limits),
             filter: Filter::new(&setup.filter, rate_hz, sensors),
             notices: Notices(VecDeque::with_capacity(NOTICES)),
-            baseline: setup.baseline_samples.map(|samples| Baseline::new(sensors, rate_hz, samples)),
+            baseline: setup
+                .baseline_samples
+                .map(|samples| Baseline::new(sensors, rate_hz, samples)),
             picks: setup.sensors.iter().map(|s| (s.column, s.gain, largest(s.kind))).collect(),
             all: vec![true; sensors],
-            watch: setup.artifacts.drop_dead_sensors.then(|| SensorWatch::new(&setup.sensors, rate_hz)),
+            watch: setup
+                .artifacts
+                .drop_dead_sensors
+                .then(|| SensorWatch::new(&setup.sensors, rate_hz)),
             detector: setup.artifacts.detect.then(|| ArtifactDetector::new(&kinds, rate_hz)),
             clock: GapDetector::new(rate_hz),
             sample: vec![0.0; sensors],
@@ -115,13 +120,17 @@ impl Intake {
             self.unbroken_from = at;
             (0..self.sample.len()).for_each(|sensor| self.restart(sensor));
         }
-        let is_artifact = self.detector.as_mut().is_some_and(|detector| detector.is_artifact(&self.sample));
+        let is_artifact =
+            self.detector.as_mut().is_some_and(|detector| detector.is_artifact(&self.sample));
         if is_artifact || is_missing {
             self.clean_from = at + 1;
         }
         if is_artifact {
             // The filters would ring with it long after it has gone.
-            self.sample.iter().enumerate().for_each(|(sensor, &level)| self.filter.restart(sensor, level));
+            self.sample
+                .iter()
+                .enumerate()
+                .for_each(|(sensor, &level)| self.filter.restart(sensor, level));
         }
         self.filter.apply(&mut self.sample);
         let quality = match () {
@@ -146,7 +155,11 @@ impl Intake {
         }
         if let Some(watch) = &mut self.watch {
             watch.observe(&self.sample, |notice| {
-                if let (Some(detector), Notice::SensorLost { sensor, .. } | Notice::SensorBack { sensor }) = (&mut self.detector, notice) {
+                if let (
+                    Some(detector),
+                    Notice::SensorLost { sensor, .. } | Notice::SensorBack { sensor },
+                ) = (&mut self.detector, notice)
+                {
                     detector.set_used(sensor, matches!(notice, Notice::SensorBack { .. }));
                 }
                 self.notices.post(notice);
@@ -188,7 +201,9 @@ impl Intake {
     /// Whether the newest `length` samples can be fitted.
     pub fn status(&mut self, length: usize) -> Status {
         let end = self.record.span().end;
-        let Some(start) = end.checked_sub(length as u64).filter(|&start| start >= self.unbroken_from) else {
+        let Some(start) =
+            end.checked_sub(length as u64).filter(|&start| start >= self.unbroken_from)
+        else {
             return Status::Filling;
         };
         if self.repeats >= self.frozen_after.max(length as u64 - 1) {
@@ -196,6 +211,10 @@ impl Intake {
         }
         let has_artifact = start < self.clean_from;
         let (record, used) = self.record_and_used();
-        if has_artifact || record.exceeds_limits(start..end, used) { Status::Artifact } else { Status::Valid }
+        if has_artifact || record.exceeds_limits(start..end, used) {
+            Status::Artifact
+        } else {
+            Status::Valid
+        }
     }
 }

@@ -69,15 +69,23 @@ pub struct Engine {
 impl Engine {
     pub(crate) fn from_setup(setup: Setup) -> Result<Self> {
         let (scene, slots) = (setup.scene(), setup.solver.count.most());
-        let (input_channels, window, hop) = (setup.input_channels, setup.window_samples, setup.hop_samples);
+        let (input_channels, window, hop) =
+            (setup.input_channels, setup.window_samples, setup.hop_samples);
         let moves = (setup.moves_per_update(), 0.0);
-        let epochs = setup.events.clone().map(|events| Epochs::new(events, setup.rate_hz, scene.sensors.len()));
-        let intake = Intake::new(&setup, window.max(BLOCK) + epochs.as_ref().map_or(0, Epochs::reach));
+        let epochs = setup
+            .events
+            .clone()
+            .map(|events| Epochs::new(events, setup.rate_hz, scene.sensors.len()));
+        let intake =
+            Intake::new(&setup, window.max(BLOCK) + epochs.as_ref().map_or(0, Epochs::reach));
         let (jobs, inbox) = crossbeam_channel::bounded(errands::QUEUE);
         let (outbox, done) = crossbeam_channel::bounded(errands::QUEUE);
-        let (worker, stage) = Worker::new(setup, epochs.as_ref().map(Epochs::fit_samples), inbox, outbox)?;
+        let (worker, stage) =
+            Worker::new(setup, epochs.as_ref().map(Epochs::fit_samples), inbox, outbox)?;
         let readout = Readout::new(worker.setup(), worker.regions(), &intake.filter)?;
-        let trials = epochs.iter().flat_map(|epochs| (0..errands::TRIALS).map(|_| Box::new(epochs.blank_trial(slots))));
+        let trials = epochs
+            .iter()
+            .flat_map(|epochs| (0..errands::TRIALS).map(|_| Box::new(epochs.blank_trial(slots))));
         let order = Some(Box::new(Order { used: stage.used.clone(), ..Order::default() }));
         let wants_baseline = intake.baseline.is_some();
         Ok(Self {
@@ -107,11 +115,22 @@ impl Engine {
     /// # Errors
     /// If there is not one value per channel and timestamp, or a timestamp is not a number.
     /// Nothing is taken in then. Values that are not numbers are no error: their windows are marked.
-    pub fn push(&mut self, samples: &[f64], times: &[f64], emit: impl FnMut(Output<'_>)) -> Result<()> {
+    pub fn push(
+        &mut self,
+        samples: &[f64],
+        times: &[f64],
+        emit: impl FnMut(Output<'_>),
+    ) -> Result<()> {
         self.push_at(Pace { solve: true, fire: true }, samples, times, emit)
     }
 
-    pub(crate) fn push_at(&mut self, pace: Pace, mut samples: &[f64], mut times: &[f64], mut emit: impl FnMut(Output<'_>)) -> Result<()> {
+    pub(crate) fn push_at(
+        &mut self,
+        pace: Pace,
+        mut samples: &[f64],
+        mut times: &[f64],
+        mut emit: impl FnMut(Output<'_>),
+    ) -> Result<()> {
         self.check(samples, times)?;
         while !times.is_empty() {
             let to_update = self.samples_to_update();
@@ -139,24 +158,43 @@ impl Engine {
     fn check(&self, samples: &[f64], times: &[f64]) -> Result<()> {
         if samples.len() != times.len() * self.input_channels {
             return Err(Error::input(
-                format!("{} values are not {} samples of {} channels", samples.len(), times.len(), self.input_channels),
+                format!(
+                    "{} values are not {} samples of {} channels",
+                    samples.len(),
+                    times.len(),
+                    self.input_channels
+                ),
                 "push every channel of the header, sample after sample, with one timestamp per sample",
             ));
         }
         match times.iter().find(|time| !time.is_finite()) {
-            Some(time) => Err(Error::input(format!("a sample's timestamp is {time}"), "give every sample a time in seconds")),
+            Some(time) => Err(Error::input(
+                format!("a sample's timestamp is {time}"),
+                "give every sample a time in seconds",
+            )),
             None => Ok(()),
         }
     }
 
-    fn take_block(&mut self, pace: Pace, block: &[f64], times: &[f64], emit: &mut impl FnMut(Output<'_>)) {
+    fn take_block(
+        &mut self,
+        pace: Pace,
+        block: &[f64],
+        times: &[f64],
+        emit: &mut impl FnMut(Output<'_>),
+    ) {
         let started = Instant::now();
         let first = self.counts.samples;
         let mut qualities = [Quality::Sound; BLOCK];
-        for ((input, &time), quality) in block.chunks(self.input_channels).zip(times).zip(&mut qualities) {
+        for ((input, &time), quality) in
+            block.chunks(self.input_channels).zip(times).zip(&mut qualities)
+        {
             *quality = self.intake.take(input, time);
             self.counts.gaps += u64::from(*quality == Quality::Restart);
-            let dropped = self.epochs.as_mut().and_then(|epochs| epochs.watch(input, self.counts.samples, time));
+            let dropped = self
+                .epochs
+                .as_mut()
+                .and_then(|epochs| epochs.watch(input, self.counts.samples, time));
             dropped.into_iter().for_each(|notice| self.intake.notices.post(notice));
             self.counts.samples += 1;
         }
@@ -187,15 +225,24 @@ impl Engine {
         while let Some(job) = self.errands.collect() {
             self.receive(job, emit);
         }
-        let uses_lost_sensor = self.stage.used.iter().zip(self.intake.used()).any(|(used, works)| used & !works);
+        let uses_lost_sensor =
+            self.stage.used.iter().zip(self.intake.used()).any(|(used, works)| used & !works);
         let is_outdated = uses_lost_sensor || self.wants_baseline;
-        let has_failed = self.errands.order.as_ref().is_some_and(|order| order.used == self.intake.used()) && self.intake.baseline.is_none();
-        self.hindrance = is_outdated.then_some(if has_failed { Status::NoData } else { Status::Calibrating });
+        let has_failed =
+            self.errands.order.as_ref().is_some_and(|order| order.used == self.intake.used())
+                && self.intake.baseline.is_none();
+        self.hindrance =
+            is_outdated.then_some(if has_failed { Status::NoData } else { Status::Calibrating });
     }
 
     fn send_trials(&mut self, emit: &mut impl FnMut(Output<'_>)) {
         // Trials wait in the record while the stage is being built.
-        while self.errands.order.is_some() && self.epochs.as_mut().is_some_and(|epochs| self.errands.send_trial(epochs, &mut self.intake)) {
+        while self.errands.order.is_some()
+            && self
+                .epochs
+                .as_mut()
+                .is_some_and(|epochs| self.errands.send_trial(epochs, &mut self.intake))
+        {
             while let Some(job) = self.errands.collect() {
                 self.receive(job, emit);
             }
@@ -205,7 +252,11 @@ impl Engine {
     fn receive(&mut self, job: Job, emit: &mut impl FnMut(Output<'_>)) {
         match job {
             Job::Average(trial) => {
-                emit(Output::Evoked { code: trial.code, trials: trial.trials, update: &trial.update });
+                emit(Output::Evoked {
+                    code: trial.code,
+                    trials: trial.trials,
+                    update: &trial.update,
+                });
                 self.errands.trials.push(trial);
             }
             Job::Build(mut order) => {
@@ -243,10 +294,13 @@ impl Engine {
                 self.tracker.follow(fit, &mut self.update);
                 self.readout.aim(&mut self.stage);
             }
-            None => self.update.clear(if status == Status::Valid { Status::NoData } else { status }),
+            None => {
+                self.update.clear(if status == Status::Valid { Status::NoData } else { status })
+            }
         }
         self.update.time = self.intake.record.time(self.counts.samples.saturating_sub(1));
-        self.update.compute_time = (std::mem::take(&mut self.busy) + started.elapsed()).as_secs_f64();
+        self.update.compute_time =
+            (std::mem::take(&mut self.busy) + started.elapsed()).as_secs_f64();
         self.counts.updates += 1;
     }
 

@@ -45,7 +45,8 @@ pub struct Readout {
 pub fn labels(setup: &Setup) -> Vec<String> {
     let dipoles = (1..=setup.solver.count.most()).map(|slot| format!("d{slot}"));
     let regions = setup.regions.iter().flat_map(|region| {
-        let suffixes = ["", "_amplitude", "_phase"].into_iter().chain(region.zscore.then_some("_z"));
+        let suffixes =
+            ["", "_amplitude", "_phase"].into_iter().chain(region.zscore.then_some("_z"));
         suffixes.map(|suffix| format!("{}{suffix}", region.outline.name))
     });
     dipoles.chain(regions).collect()
@@ -63,7 +64,11 @@ impl Readout {
         });
         Ok(Self {
             channels: channels.collect::<Result<_>>()?,
-            triggers: setup.triggers.iter().map(|trigger| Trigger::new(trigger.clone(), setup.rate_hz)).collect(),
+            triggers: setup
+                .triggers
+                .iter()
+                .map(|trigger| Trigger::new(trigger.clone(), setup.rate_hz))
+                .collect(),
             values: Vec::with_capacity(labels(setup).len()),
             sound_run: 0,
             disturbance: Suppression::Settling,
@@ -84,28 +89,46 @@ impl Readout {
     }
 
     /// Reads sample `n` of the stage's last block.
-    pub fn read(&mut self, stage: &mut Stage, n: usize, now: &Moment, counts: &mut Counts, emit: &mut impl FnMut(Output<'_>)) {
+    pub fn read(
+        &mut self,
+        stage: &mut Stage,
+        n: usize,
+        now: &Moment,
+        counts: &mut Counts,
+        emit: &mut impl FnMut(Output<'_>),
+    ) {
         self.note_quality(now);
         let (sample, solver, filters) = stage.sample(n);
-        let blank = if now.is_calibrated && now.quality != Quality::Missing { 1.0 } else { f64::NAN };
+        let blank =
+            if now.is_calibrated && now.quality != Quality::Missing { 1.0 } else { f64::NAN };
         let has_fit = now.update.status == Status::Valid;
         self.values.clear();
         self.values.extend(now.links.iter().map(|link| match link {
-            Some((index, sign)) if has_fit => blank * sign * NAM_PER_AM * dot(&solver.fit().unmixers[*index], sample),
+            Some((index, sign)) if has_fit => {
+                blank * sign * NAM_PER_AM * dot(&solver.fit().unmixers[*index], sample)
+            }
             _ => f64::NAN,
         }));
         for (channel, filter) in self.channels.iter_mut().zip(filters) {
             let reading = channel.rhythm.push(filter.read(sample), self.sound_run > 0);
-            let score = channel.norm.map(|[mean, deviation]| (reading.amplitude - mean) / deviation);
-            let values = [reading.waveform * NAM_PER_AM, reading.amplitude * NAM_PER_AM, reading.phase.to_degrees()];
+            let score =
+                channel.norm.map(|[mean, deviation]| (reading.amplitude - mean) / deviation);
+            let values = [
+                reading.waveform * NAM_PER_AM,
+                reading.amplitude * NAM_PER_AM,
+                reading.phase.to_degrees(),
+            ];
             self.values.extend(values.into_iter().chain(score).map(|value| value * blank));
             channel.reading = reading;
         }
         // Triggers go first, since they are in the greater hurry.
         for (index, trigger) in self.triggers.iter_mut().enumerate() {
             let channel = &self.channels[trigger.settings.region];
-            let unsettled = (self.sound_run <= channel.rhythm.settling()).then_some(self.disturbance);
-            match trigger.step(now.time, &channel.reading, |settings| objection(settings, &channel.region, now, unsettled)) {
+            let unsettled =
+                (self.sound_run <= channel.rhythm.settling()).then_some(self.disturbance);
+            match trigger.step(now.time, &channel.reading, |settings| {
+                objection(settings, &channel.region, now, unsettled)
+            }) {
                 Some(Ok(time)) => {
                     counts.triggers += 1;
                     emit(Output::Trigger { time, index });
@@ -122,7 +145,9 @@ impl Readout {
             self.triggers.iter_mut().for_each(Trigger::forget_clock);
         }
         (self.sound_run, self.disturbance) = match now.quality {
-            Quality::Sound if now.is_calibrated => (self.sound_run.saturating_add(1), self.disturbance),
+            Quality::Sound if now.is_calibrated => {
+                (self.sound_run.saturating_add(1), self.disturbance)
+            }
             Quality::Sound | Quality::Restart => (0, Suppression::Settling),
             Quality::Artifact | Quality::Missing | Quality::Frozen => (0, Suppression::Artifact),
         };
@@ -130,7 +155,12 @@ impl Readout {
 }
 
 /// Why a trigger must not fire now, if anything speaks against it.
-fn objection(settings: &TriggerSettings, region: &Region, now: &Moment, unsettled: Option<Suppression>) -> Option<Suppression> {
+fn objection(
+    settings: &TriggerSettings,
+    region: &Region,
+    now: &Moment,
+    unsettled: Option<Suppression>,
+) -> Option<Suppression> {
     let has_good_dipole = |least: f64| {
         let is_inside = |dipole: &crate::Dipole| region.distance(&dipole.position.into()) <= 0.0;
         now.update.gof_percent >= least && now.update.dipoles().any(is_inside)
@@ -140,6 +170,8 @@ fn objection(settings: &TriggerSettings, region: &Region, now: &Moment, unsettle
         _ if unsettled.is_some() => unsettled,
         Status::Filling | Status::Calibrating => Some(Suppression::Settling),
         Status::Artifact | Status::NoData => Some(Suppression::Artifact),
-        Status::Valid => (!settings.min_gof_percent.is_none_or(has_good_dipole)).then_some(Suppression::NoDipole),
+        Status::Valid => {
+            (!settings.min_gof_percent.is_none_or(has_good_dipole)).then_some(Suppression::NoDipole)
+        }
     }
 }

@@ -56,7 +56,11 @@ impl Setup {
     pub(super) fn moves_per_update(&self) -> f64 {
         let seconds = self.hop_samples as f64 / self.rate_hz;
         let new_share = (self.hop_samples as f64 / self.window_samples as f64).min(1.0);
-        let per_second = if self.solver.warm_start { 100.0 + 2000.0 * new_share.powi(2) } else { 20_000.0 * new_share };
+        let per_second = if self.solver.warm_start {
+            100.0 + 2000.0 * new_share.powi(2)
+        } else {
+            20_000.0 * new_share
+        };
         seconds * per_second
     }
 }

@@ -22,7 +22,12 @@ pub struct Stage {
 }
 
 impl Stage {
-    pub fn new(used: &[bool], whitener: Arc<Whitener>, solver: Solver, filters: Vec<SpatialFilter>) -> Self {
+    pub fn new(
+        used: &[bool],
+        whitener: Arc<Whitener>,
+        solver: Solver,
+        filters: Vec<SpatialFilter>,
+    ) -> Self {
         Self {
             used: used.to_vec(),
             block: Vectors::zeros(BLOCK, used.len()),

@@ -42,7 +42,12 @@ pub struct Worker {
 
 impl Worker {
     /// Also builds the first stage. `fit_samples` is the length of a trial, if there are events.
-    pub(super) fn new(mut setup: Setup, fit_samples: Option<usize>, jobs: Receiver<Job>, done: Sender<Job>) -> Result<(Self, Box<Stage>)> {
+    pub(super) fn new(
+        mut setup: Setup,
+        fit_samples: Option<usize>,
+        jobs: Receiver<Job>,
+        done: Sender<Job>,
+    ) -> Result<(Self, Box<Stage>)> {
         let noise = NoiseModel {
             kinds: setup.sensors.iter().map(|sensor| sensor.kind).collect(),
             projectors: std::mem::take(&mut setup.projectors),
@@ -51,7 +56,8 @@ impl Worker {
         };
         let used = vec![true; setup.sensors.len()];
         let whitener = Whitener::new(&noise, &used)?;
-        let regions = setup.regions.iter().map(|region| Region::new(region, &setup.lead_field, &whitener));
+        let regions =
+            setup.regions.iter().map(|region| Region::new(region, &setup.lead_field, &whitener));
         let regions = regions.collect::<Result<_>>()?;
         let averages = setup.events.as_ref().zip(fit_samples).map(|(events, samples)| {
             (Averages::new(&events.codes, samples, used.len(), setup.solver.count.most()), samples)
@@ -90,10 +96,16 @@ impl Worker {
             Job::Discard(_) => return,
             Job::Build(order) => {
                 let stage = self.build(order);
-                order.stage = stage.inspect_err(|error| tracing::error!("there can be no fit with the channels that work: {error}")).ok();
+                order.stage = stage
+                    .inspect_err(|error| {
+                        tracing::error!("there can be no fit with the channels that work: {error}")
+                    })
+                    .ok();
             }
             Job::Average(trial) => {
-                if let (Some((averages, _)), Some((whitener, solver))) = (&mut self.averages, &mut self.evoked) {
+                if let (Some((averages, _)), Some((whitener, solver))) =
+                    (&mut self.averages, &mut self.evoked)
+                {
                     averages.add(trial, whitener, solver, effort);
                 }
             }
@@ -111,7 +123,9 @@ impl Worker {
         }
         let mut stage = self.stage(&order.used, Whitener::new(&self.noise, &order.used)?)?;
         if let Some(baseline) = &baseline {
-            order.norms = (0..self.regions.len()).map(|index| self.norm(baseline, &mut stage, index)).collect::<Result<_>>()?;
+            order.norms = (0..self.regions.len())
+                .map(|index| self.norm(baseline, &mut stage, index))
+                .collect::<Result<_>>()?;
         }
         Ok(stage)
     }
@@ -124,7 +138,9 @@ impl Worker {
         if let Some((_, samples)) = self.averages {
             self.evoked = Some((whitener.clone(), Solver::new(space, setup.solver, samples)?));
         }
-        let filter = |region| SpatialFilter::new(region, &whitener, setup.rate_hz, setup.solver.count.most());
+        let filter = |region| {
+            SpatialFilter::new(region, &whitener, setup.rate_hz, setup.solver.count.most())
+        };
         let filters = self.regions.iter().map(filter).collect();
         Ok(Box::new(Stage::new(used, whitener, solver, filters)))
     }
@@ -135,7 +151,8 @@ impl Worker {
         let filter = Filter::new(&setup.filter, setup.rate_hz, 0);
         let mut rhythm = Rhythm::new(&setup.regions[region], &filter, setup.rate_hz)?;
         let settling = rhythm.settling().min(baseline.count() / 2);
-        let (mut sample, mut whitened) = (Vectors::zeros(1, setup.sensors.len()), Vectors::zeros(1, rank));
+        let (mut sample, mut whitened) =
+            (Vectors::zeros(1, setup.sensors.len()), Vectors::zeros(1, rank));
         let mut components = vec![0.0; rank];
         let amplitudes = baseline.samples().map(|values| {
             sample[0].copy_from_slice(values);
@@ -143,7 +160,8 @@ impl Worker {
             convert(&mut components, &whitened[0]);
             rhythm.push(stage.filters[region].read(&components), true).amplitude
         });
-        let amplitudes = nalgebra::DVector::from_vec(amplitudes.collect::<Vec<_>>().split_off(settling));
+        let amplitudes =
+            nalgebra::DVector::from_vec(amplitudes.collect::<Vec<_>>().split_off(settling));
         Ok([amplitudes.mean(), amplitudes.variance().sqrt()])
     }
 }

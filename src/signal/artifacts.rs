@@ -143,7 +143,9 @@ impl ArtifactDetector {
             count = self.electrodes.iter().sum();
         }
         let reference = sum / f32::max(count, 1.0);
-        for ((swing, electrode), used) in self.swings.iter_mut().zip(&self.electrodes).zip(&self.used) {
+        for ((swing, electrode), used) in
+            self.swings.iter_mut().zip(&self.electrodes).zip(&self.used)
+        {
             *swing = (*swing - electrode * reference) * used;
         }
     }

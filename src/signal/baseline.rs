@@ -61,14 +61,16 @@ impl Baseline {
         let variances = covariance.diagonal();
         let live: Vec<bool> = variances.iter().map(|&variance| variance > 1e-60).collect();
         let mut estimate = DMatrix::from_diagonal(&DVector::from_fn(self.sensors, |sensor, _| {
-            let peers = (0..self.sensors).filter(|&s| live[s] && noise.kinds[s] == noise.kinds[sensor]);
+            let peers =
+                (0..self.sensors).filter(|&s| live[s] && noise.kinds[s] == noise.kinds[sensor]);
             median(peers.map(|s| variances[s]).collect())
         }));
         let sizes = variances.map(|variance| variance.sqrt().max(1e-30));
         let sizes = &sizes * sizes.transpose();
         covariance.component_div_assign(&sizes);
         for sensors in noise.modalities(&live) {
-            let between = |matrix: &DMatrix<f64>| matrix.select_rows(&sensors).select_columns(&sensors);
+            let between =
+                |matrix: &DMatrix<f64>| matrix.select_rows(&sensors).select_columns(&sensors);
             let correlation = between(&covariance);
             let scatter = |stretch: &DMatrix<f64>| {
                 (between(&stretch.component_div(&sizes)) - &correlation).norm_squared()
@@ -77,7 +79,8 @@ impl Baseline {
             let error = stretches.iter().map(scatter).sum::<f64>() / (count * (count - 1.0));
             let structure = correlation.norm_squared() - sensors.len() as f64;
             let shrinkage = (error / structure).abs().min(1.0).max(LEAST_SHRINKAGE);
-            let shrunk = &correlation * (1.0 - shrinkage) + self.span(noise, &sensors, &correlation) * shrinkage;
+            let shrunk = &correlation * (1.0 - shrinkage)
+                + self.span(noise, &sensors, &correlation) * shrinkage;
             for (i, &row) in sensors.iter().enumerate() {
                 for (j, &column) in sensors.iter().enumerate() {
                     estimate[(row, column)] = shrunk[(i, j)] * sizes[(row, column)];
@@ -88,7 +91,12 @@ impl Baseline {
     }
 
     /// The projector onto the dimensions that the data can fill.
-    fn span(&self, noise: &NoiseModel, sensors: &[usize], correlation: &DMatrix<f64>) -> DMatrix<f64> {
+    fn span(
+        &self,
+        noise: &NoiseModel,
+        sensors: &[usize],
+        correlation: &DMatrix<f64>,
+    ) -> DMatrix<f64> {
         let (values, vectors) = noise.components(sensors, correlation.clone());
         let rank = values.len();
         // Few or narrow-band samples also leave dimensions empty, but they fade out without a cliff.
@@ -101,7 +109,11 @@ impl Baseline {
     }
 
     fn stretch_covariances(&self) -> Vec<DMatrix<f64>> {
-        let all = DMatrix::from_iterator(self.sensors, self.count(), self.values.iter().map(|&x| f64::from(x)));
+        let all = DMatrix::from_iterator(
+            self.sensors,
+            self.count(),
+            self.values.iter().map(|&x| f64::from(x)),
+        );
         let mut kept = all.select_columns(&self.ordinary(&all));
         drop(all);
         let mean = kept.column_mean();

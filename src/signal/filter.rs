@@ -157,7 +157,8 @@ mod tests {
 
     #[test]
     fn an_offset_leaves_no_transient() {
-        for (settings, expected) in [(ALL, 0.0), (FilterSettings { highpass_hz: None, ..ALL }, 5.0)] {
+        for (settings, expected) in [(ALL, 0.0), (FilterSettings { highpass_hz: None, ..ALL }, 5.0)]
+        {
             let mut filter = Filter::new(&settings, 500.0, 1);
             filter.restart(0, 5.0);
             for _ in 0..100 {

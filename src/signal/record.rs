@@ -22,7 +22,10 @@ impl Record {
             samples: History::new(capacity, limits.len()),
             stamps: vec![(f64::NAN, false); capacity],
             count: 0,
-            limits: limits.iter().any(Option::is_some).then(|| limits.iter().map(as_number).collect()),
+            limits: limits
+                .iter()
+                .any(Option::is_some)
+                .then(|| limits.iter().map(as_number).collect()),
             extremes: [vec![0.0; limits.len()], vec![0.0; limits.len()]],
         }
     }
@@ -62,7 +65,9 @@ impl Record {
         lows.fill(f32::INFINITY);
         highs.fill(f32::NEG_INFINITY);
         for at in span {
-            for ((low, high), &value) in lows.iter_mut().zip(highs.iter_mut()).zip(&self.samples[at]) {
+            for ((low, high), &value) in
+                lows.iter_mut().zip(highs.iter_mut()).zip(&self.samples[at])
+            {
                 (*low, *high) = (low.min(value), high.max(value));
             }
         }

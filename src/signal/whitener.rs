@@ -57,10 +57,12 @@ impl NoiseModel {
 
     /// `I − UUᵀ`, with `U` an orthonormal basis of the projectors on `sensors`.
     fn projection(&self, sensors: &[usize]) -> DMatrix<f64> {
-        let reference = self.kinds.iter().map(|&kind| f64::from(kind == ChannelKind::Eeg)).collect();
+        let reference =
+            self.kinds.iter().map(|&kind| f64::from(kind == ChannelKind::Eeg)).collect();
         let mut projection = DMatrix::identity(sensors.len(), sensors.len());
         for pattern in [&reference].into_iter().chain(&self.projectors) {
-            let pattern = DVector::from_iterator(sensors.len(), sensors.iter().map(|&s| pattern[s]));
+            let pattern =
+                DVector::from_iterator(sensors.len(), sensors.iter().map(|&s| pattern[s]));
             let new = &projection * &pattern;
             if new.norm() > REDUNDANT * pattern.norm() {
                 projection -= &new * new.transpose() / new.norm_squared();
@@ -109,7 +111,8 @@ enum Fast {
 
 impl Whitener {
     pub fn new(noise: &NoiseModel, used: &[bool]) -> Result<Self> {
-        let (mut matrix, mut inverse) = (DMatrix::zeros(0, used.len()), DMatrix::zeros(used.len(), 0));
+        let (mut matrix, mut inverse) =
+            (DMatrix::zeros(0, used.len()), DMatrix::zeros(used.len(), 0));
         for sensors in noise.modalities(used) {
             let (forth, back) = whiten_modality(noise, &sensors)?;
             let (first, rank) = (matrix.nrows(), forth.nrows());
@@ -180,7 +183,8 @@ fn is_diagonal(matrix: &DMatrix<f64>) -> bool {
 fn whiten_modality(noise: &NoiseModel, sensors: &[usize]) -> Result<(DMatrix<f64>, DMatrix<f64>)> {
     let covariance = noise.covariance_between(sensors);
     let variances = covariance.diagonal();
-    if !covariance.iter().all(|x| x.is_finite()) || variances.min() < 0.0 || variances.max() == 0.0 {
+    if !covariance.iter().all(|x| x.is_finite()) || variances.min() < 0.0 || variances.max() == 0.0
+    {
         return Err(Error::input(
             "the noise covariance is zero, negative or not a number",
             "estimate it again, or leave noise.covariance out",
@@ -195,7 +199,8 @@ fn whiten_modality(noise: &NoiseModel, sensors: &[usize]) -> Result<(DMatrix<f64
         }
     }
     // Tesla and tesla per metre must be of one size before small eigenvalues can be judged.
-    let sizes = DVector::from_iterator(sensors.len(), sensors.iter().map(|&s| usual_noise(noise.kinds[s])));
+    let sizes =
+        DVector::from_iterator(sensors.len(), sensors.iter().map(|&s| usual_noise(noise.kinds[s])));
     let scaled = DMatrix::from_diagonal(&sizes.map(f64::recip)) * projection;
     let (values, vectors) = noise.components(sensors, &scaled * covariance * scaled.transpose());
     let deviations = values.map(f64::sqrt);

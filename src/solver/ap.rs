@@ -73,7 +73,10 @@ impl Ap {
         self.search.project_out(sources, Some(index));
         let point = sources[index].point;
         let own = (!off_grid).then(|| self.search.score(point));
-        let floor = own.map_or_else(|| together.unwrap_or(0.0) - self.search.span.explained(), |own| own.score);
+        let floor = own.map_or_else(
+            || together.unwrap_or(0.0) - self.search.span.explained(),
+            |own| own.score,
+        );
         let better = self.search.best(floor + TIE * (floor.abs() + self.search.span.explained()));
         let turned = own.filter(|_| self.search.space.directions() > 1);
         if let Some(found) = better.or(turned) {

@@ -76,13 +76,18 @@ impl PointBounds<'_> {
                 let mut products = [[[zero.1; 2]; 2]; K];
                 for (i, products) in products.iter_mut().enumerate() {
                     let panel = &coordinates[i * size..][..size];
-                    *products = tile::<S, f32, 2>(simd, panel, other.as_flattened(), DEPTH, *products);
+                    *products =
+                        tile::<S, f32, 2>(simd, panel, other.as_flattened(), DEPTH, *products);
                 }
                 for half in 0..2 {
                     for i in 0..K {
-                        let (bi, gi) = (Lanes(simd, products[i][0][half]), Lanes(simd, products[i][1][half]));
+                        let (bi, gi) =
+                            (Lanes(simd, products[i][0][half]), Lanes(simd, products[i][1][half]));
                         for j in 0..=i {
-                            let (bj, gj) = (Lanes(simd, products[j][0][half]), Lanes(simd, products[j][1][half]));
+                            let (bj, gj) = (
+                                Lanes(simd, products[j][0][half]),
+                                Lanes(simd, products[j][1][half]),
+                            );
                             top[half][i][j] = top[half][i][j].minus(bi, gj).minus(gi, bj);
                             taken[half][i][j] = taken[half][i][j].plus(bi, bj);
                         }
@@ -92,7 +97,8 @@ impl PointBounds<'_> {
             for half in 0..2 {
                 for i in 0..K {
                     for j in 0..=i {
-                        top[half][i][j] = top[half][i][j] + Lanes(simd, energies[triangle(i) + j][half]);
+                        top[half][i][j] =
+                            top[half][i][j] + Lanes(simd, energies[triangle(i) + j][half]);
                     }
                 }
                 let leftover = Lanes(simd, leftovers[block][half]);
@@ -166,13 +172,15 @@ fn bound<S: Simd, const K: usize>(
     }
     // (√x + e)² ≤ (1 + e/r)x + e² + er and (√y − ε)² ≥ (1 − ε/β)y + ε² − εβ hold for any r and β.
     let (top_weight, bottom_weight) = (one + error / root, (one - leftover / length).max(zero));
-    let top_shift = (error * (error + root)).plus(top_weight, Lanes::splat(simd, margins.top_error));
+    let top_shift =
+        (error * (error + root)).plus(top_weight, Lanes::splat(simd, margins.top_error));
     let bottom_shift = (leftover * (leftover - length)).min(zero).plus(bottom_weight, whole);
     let mut bottom = taken;
     for i in 0..K {
         for j in 0..=i {
             top[i][j] = if i == j { top_shift } else { zero }.plus(top_weight, top[i][j]);
-            bottom[i][j] = if i == j { bottom_shift } else { zero }.minus(bottom_weight, taken[i][j]);
+            bottom[i][j] =
+                if i == j { bottom_shift } else { zero }.minus(bottom_weight, taken[i][j]);
         }
     }
     let smallest_pivot = reduce_pencil(&mut top, &mut bottom);
@@ -181,7 +189,10 @@ fn bound<S: Simd, const K: usize>(
 
 /// `top ← L⁻¹ top L⁻ᵀ` where `LLᵀ = bottom`. Returns the smallest pivot.
 #[inline(always)]
-fn reduce_pencil<S: Simd, const K: usize>(top: &mut Small<S, K>, bottom: &mut Small<S, K>) -> Lanes<S> {
+fn reduce_pencil<S: Simd, const K: usize>(
+    top: &mut Small<S, K>,
+    bottom: &mut Small<S, K>,
+) -> Lanes<S> {
     let simd = top[0][0].0;
     let (one, tiny) = (Lanes::splat(simd, 1.0), Lanes::splat(simd, 1e-5));
     let mut smallest = one;

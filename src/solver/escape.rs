@@ -19,8 +19,20 @@ pub struct Escape {
 
 impl Escape {
     pub fn new(space: &SourceSpace, most: usize) -> Self {
-        let p = [tune("MARGIN", 0.0), tune("NEAR", 0.2), tune("DRAWS", 7.0), tune("PASSES", 6.0), tune("MIND", 0.0), tune("X", 0.0)];
-        Self { rng: SeedableRng::seed_from_u64(0), trial: Sources::new(space, most), column: vec![0.0; space.rank()], p }
+        let p = [
+            tune("MARGIN", 0.0),
+            tune("NEAR", 0.2),
+            tune("DRAWS", 7.0),
+            tune("PASSES", 6.0),
+            tune("MIND", 0.0),
+            tune("X", 0.0),
+        ];
+        Self {
+            rng: SeedableRng::seed_from_u64(0),
+            trial: Sources::new(space, most),
+            column: vec![0.0; space.rank()],
+            p,
+        }
     }
 
     /// Makes the moves that follow independent of those before.
@@ -58,7 +70,11 @@ impl Escape {
     fn candidate(&mut self, ap: &Ap, near: usize) -> (usize, Vec3) {
         let (space, span) = (&ap.search.space, &ap.search.span);
         let is_near = self.rng.random_bool(self.p[1]);
-        let draws = if is_near { 1 } else { 1 << self.rng.random_range(self.p[4] as usize..=self.p[2] as usize) };
+        let draws = if is_near {
+            1
+        } else {
+            1 << self.rng.random_range(self.p[4] as usize..=self.p[2] as usize)
+        };
         let mut best = (-1.0, 0, Matrix3::zeros());
         for _ in 0..draws {
             let point = match is_near {
@@ -68,7 +84,8 @@ impl Escape {
             let mut overlaps = Matrix3::zeros();
             for direction in 0..space.directions() {
                 convert(&mut self.column, space.basis(point, direction));
-                (0..span.count).for_each(|k| overlaps[(direction, k)] = dot(&self.column, &span.basis[k]));
+                (0..span.count)
+                    .for_each(|k| overlaps[(direction, k)] = dot(&self.column, &span.basis[k]));
             }
             if overlaps.norm_squared() > best.0 {
                 best = (overlaps.norm_squared(), point, overlaps);

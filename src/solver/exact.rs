@@ -64,12 +64,19 @@ impl Exact {
         window.apply_half(&self.columns, &mut self.products, points.len() * k);
         for (index, &point) in points.iter().enumerate() {
             let form = |i, j| dot(&self.columns[index * k + i], &self.products[index * k + j]);
-            self.energies[point] = PAIRS.map(|(i, j)| if i < k { form(i, j) + form(j, i) } else { 0.0 });
+            self.energies[point] =
+                PAIRS.map(|(i, j)| if i < k { form(i, j) + form(j, i) } else { 0.0 });
             self.stamps[point] = self.stamp;
         }
     }
 
-    pub fn score(&mut self, space: &SourceSpace, window: &Window, span: &Span, point: usize) -> Found {
+    pub fn score(
+        &mut self,
+        space: &SourceSpace,
+        window: &Window,
+        span: &Span,
+        point: usize,
+    ) -> Found {
         if !self.knows(point) {
             self.learn(space, window, &[point]);
         }
@@ -82,10 +89,12 @@ impl Exact {
                 image[i] = dot(&self.columns[i], &span.images[other]);
             }
         }
-        for (&(i, j), energy) in PAIRS.iter().zip(self.energies[point]).filter(|((i, _), _)| *i < k) {
+        for (&(i, j), energy) in PAIRS.iter().zip(self.energies[point]).filter(|((i, _), _)| *i < k)
+        {
             // The stored basis is orthonormal to single precision only.
             let length = dot(&self.columns[i], &self.columns[j]);
-            (top[(i, j)], top[(j, i)], bottom[(i, j)], bottom[(j, i)]) = (energy, energy, length, length);
+            (top[(i, j)], top[(j, i)], bottom[(i, j)], bottom[(j, i)]) =
+                (energy, energy, length, length);
         }
         let overlaps = &self.overlaps[..span.count];
         for (other, [b, image]) in overlaps.iter().enumerate() {

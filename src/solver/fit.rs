@@ -68,7 +68,9 @@ impl Fit {
         for (index, source) in sources.iter().enumerate() {
             let (position, moment) = match &mut polish {
                 Some(polish) => (polish.position(space, source), polish.moment(space, source)),
-                None => (space.points()[source.point], space.to_moment(source.point) * source.weights),
+                None => {
+                    (space.points()[source.point], space.to_moment(source.point) * source.weights)
+                }
             };
             span.unmixer(index, &mut self.unmixers[index]);
             let is_reversed = space.is_free() && dot(&self.unmixers[index], strongest) < 0.0;

@@ -49,7 +49,8 @@ impl LocalField {
 
     fn fit(&mut self, space: &SourceSpace, spacing: f64, point: usize) {
         let (k, neighbours) = (self.directions, space.neighbours().of(point));
-        let offsets = neighbours.map(|other| (space.points()[other] - space.points()[point]) / spacing);
+        let offsets =
+            neighbours.map(|other| (space.points()[other] - space.points()[point]) / spacing);
         let audible = |point| space.to_moment(point) * space.to_weights(point);
         self.point = Some(point);
         self.coefficients.padded_mut((TERMS + 1) * k).fill(0.0);
@@ -64,10 +65,20 @@ impl LocalField {
                 self.difference.fill(0.0);
                 add_scaled(&mut self.difference, -1.0, space.basis(point, direction));
                 for row in 0..k {
-                    add_scaled(&mut self.difference, mixing[(row, direction)] as f32, space.basis(other, row));
+                    add_scaled(
+                        &mut self.difference,
+                        mixing[(row, direction)] as f32,
+                        space.basis(other, row),
+                    );
                 }
-                for (term, &share) in shares.iter().enumerate().filter(|(_, share)| share.abs() > 1e-7) {
-                    add_scaled(&mut self.coefficients[term * k + direction], share as f32, &self.difference);
+                for (term, &share) in
+                    shares.iter().enumerate().filter(|(_, share)| share.abs() > 1e-7)
+                {
+                    add_scaled(
+                        &mut self.coefficients[term * k + direction],
+                        share as f32,
+                        &self.difference,
+                    );
                 }
             }
             let change = audible(other) - self.audible[TERMS];
@@ -98,7 +109,11 @@ impl LocalField {
     /// The part of a moment that gives a field at `offset`.
     pub fn audible_part(&self, offset: &Vec3, moment: &Vec3) -> Vec3 {
         let factors = terms(offset);
-        self.audible.iter().zip(factors.iter().chain([&1.0])).map(|(part, &factor)| part * moment * factor).sum()
+        self.audible
+            .iter()
+            .zip(factors.iter().chain([&1.0]))
+            .map(|(part, &factor)| part * moment * factor)
+            .sum()
     }
 }
 
@@ -110,7 +125,9 @@ fn least_squares(offsets: &[Vec3; NEIGHBOURS]) -> [Terms; NEIGHBOURS] {
     let mut normal = SMatrix::<f64, TERMS, TERMS>::from_diagonal(&ridge);
     offsets.iter().for_each(|offset| normal += weighted(offset) * terms(offset).transpose());
     let factor = normal.cholesky();
-    offsets.map(|offset| factor.as_ref().map_or(Terms::zeros(), |factor| factor.solve(&weighted(&offset))))
+    offsets.map(|offset| {
+        factor.as_ref().map_or(Terms::zeros(), |factor| factor.solve(&weighted(&offset)))
+    })
 }
 
 /// The quadratics used last, the newest first.

@@ -12,7 +12,13 @@ use crate::signal::Window;
 const LOADING: f64 = 0.05;
 
 /// Makes `target`'s covariance `UΛUᵀ` if `weighted`, else `UUᵀ`, from the `rank` leading eigenpairs.
-pub fn load_subspace(ap: &mut Ap, subspace: &Subspace, rank: usize, weighted: bool, scratch: &mut [f64]) {
+pub fn load_subspace(
+    ap: &mut Ap,
+    subspace: &Subspace,
+    rank: usize,
+    weighted: bool,
+    scratch: &mut [f64],
+) {
     ap.search.window.clear();
     for (index, value) in subspace.values.iter().enumerate().take(rank) {
         scratch.copy_from_slice(&subspace.vectors[index]);
@@ -30,7 +36,8 @@ pub fn music(ap: &mut Ap, sources: &mut Sources, count: usize, peaks: &mut Vec<F
     search.gather(f64::NEG_INFINITY);
     while let Some(found) = search.next(peaks.get(count - 1).map_or(0.0, |last| last.score)) {
         let neighbours = search.space.neighbours().of(found.point);
-        let is_below = |other: usize| (search.score(other).score, other) <= (found.score, found.point);
+        let is_below =
+            |other: usize| (search.score(other).score, other) <= (found.score, found.point);
         if neighbours.into_iter().all(is_below) {
             peaks.truncate(count - 1);
             peaks.insert(peaks.partition_point(|peak| peak.score >= found.score), found);
@@ -97,7 +104,8 @@ impl Beamformer {
         }
         cholesky(&mut self.gram, size);
         for column in 0..size {
-            (column..size).for_each(|row| self.factor[column][row] = self.gram[row * size + column]);
+            (column..size)
+                .for_each(|row| self.factor[column][row] = self.gram[row * size + column]);
         }
     }
 

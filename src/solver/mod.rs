@@ -5,6 +5,8 @@ mod bounds;
 mod count;
 mod escape;
 mod exact;
+#[cfg(test)]
+mod exhaustive;
 mod fit;
 mod interpolate;
 mod methods;
@@ -41,11 +43,14 @@ use std::sync::Arc;
 use subspace::Subspace;
 
 pub fn tune(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<std::collections::HashMap<String, f64>> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect());
+    static ALL: std::sync::OnceLock<std::collections::HashMap<String, f64>> =
+        std::sync::OnceLock::new();
+    let all = ALL
+        .get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect());
     all.get(name).copied().unwrap_or(default)
 }
-pub static COUNTS: [std::sync::atomic::AtomicUsize; 6] = [const { std::sync::atomic::AtomicUsize::new(0) }; 6];
+pub static COUNTS: [std::sync::atomic::AtomicUsize; 6] =
+    [const { std::sync::atomic::AtomicUsize::new(0) }; 6];
 fn count(which: usize, by: usize) {
     COUNTS[which].fetch_add(by, std::sync::atomic::Ordering::Relaxed);
 }
@@ -86,7 +91,11 @@ pub struct Solver {
 }
 
 impl Solver {
-    pub fn new(space: Arc<SourceSpace>, settings: SolverSettings, window_samples: usize) -> Result<Self> {
+    pub fn new(
+        space: Arc<SourceSpace>,
+        settings: SolverSettings,
+        window_samples: usize,
+    ) -> Result<Self> {
         settings.check(&space, window_samples)?;
         let (most, rank) = (settings.count.most(), space.rank());
         let (kind, length) = match settings.method {
@@ -109,7 +118,10 @@ impl Solver {
         Ok(Self {
             settings,
             escape: refine.then(|| Escape::new(&space, most)),
-            substitute: kind.map(|kind| Substitute { data: Window::new(space.arch, rank, window_samples), kind }),
+            substitute: kind.map(|kind| Substitute {
+                data: Window::new(space.arch, rank, window_samples),
+                kind,
+            }),
             sources: Sources::new(&space, most),
             is_warm: false,
             moves: tune("MOVES", 400.0) as usize,
@@ -126,7 +138,9 @@ impl Solver {
     }
 
     pub fn window_mut(&mut self) -> &mut Window {
-        self.substitute.as_mut().map_or(&mut self.ap.search.window, |substitute| &mut substitute.data)
+        self.substitute
+            .as_mut()
+            .map_or(&mut self.ap.search.window, |substitute| &mut substitute.data)
     }
 
     /// The last result of [`Self::solve`].
@@ -142,7 +156,10 @@ impl Solver {
     /// Fits these whitened samples, one per column, from a cold start.
     pub fn fit_window(&mut self, samples: &DMatrix<f64>) -> &Fit {
         self.window_mut().clear();
-        samples.as_slice().chunks(samples.nrows()).for_each(|sample| self.window_mut().push(sample));
+        samples
+            .as_slice()
+            .chunks(samples.nrows())
+            .for_each(|sample| self.window_mut().push(sample));
         self.forget();
         self.solve(Effort::Thorough)
     }
@@ -172,7 +189,13 @@ impl Solver {
             };
             self.sources.find_images(data);
             search.span.set(self.sources.iter());
-            self.fit.describe(&search.space, data, &search.span, &self.sources, self.ap.polish.as_mut());
+            self.fit.describe(
+                &search.space,
+                data,
+                &search.span,
+                &self.sources,
+                self.ap.polish.as_mut(),
+            );
             self.is_warm = true;
         }
         &self.fit
@@ -184,7 +207,9 @@ impl Solver {
         let (method, count) = (self.settings.method, self.settings.count.most());
         match &mut self.substitute {
             None => {}
-            Some(Substitute { data, kind: Kind::Beamformer(beamformer) }) => beamformer.fit(ap, data, sources, count),
+            Some(Substitute { data, kind: Kind::Beamformer(beamformer) }) => {
+                beamformer.fit(ap, data, sources, count)
+            }
             Some(Substitute { data, kind: Kind::Subspace { subspace, scratch, peaks } }) => {
                 subspace.find(data);
                 let rank = subspace.values.len();
@@ -195,7 +220,13 @@ impl Solver {
                     // As in MNE-Python, the weakest eigenvector goes at each scan after the second.
                     Method::TrapMusic => (0..count).for_each(|found| {
                         if found > 1 {
-                            methods::load_subspace(ap, subspace, rank.saturating_sub(found - 1).max(1), false, scratch);
+                            methods::load_subspace(
+                                ap,
+                                subspace,
+                                rank.saturating_sub(found - 1).max(1),
+                                false,
+                                scratch,
+                            );
                             sources.forget_window();
                         }
                         ap.fill(sources, found + 1);
@@ -227,9 +258,17 @@ impl Solver {
         } else {
             // The published algorithm comes first, so that refinement can only add to its fit.
             let points = self.ap.search.space.points();
-            self.fit.greedy_positions.extend(self.sources.iter().map(|source| points[source.point]));
+            self.fit
+                .greedy_positions
+                .extend(self.sources.iter().map(|source| points[source.point]));
             let passes = self.ap.converge(&mut self.sources, Patience::PUBLISHED);
-            self.ap.converge(&mut self.sources, Patience { passes: if self.ap.polish.is_some() { patience.passes } else { 0 }, ..patience });
+            self.ap.converge(
+                &mut self.sources,
+                Patience {
+                    passes: if self.ap.polish.is_some() { patience.passes } else { 0 },
+                    ..patience
+                },
+            );
             passes
         };
         self.escape(effort);

@@ -15,7 +15,8 @@ pub struct Neighbours {
 
 impl Neighbours {
     pub fn new(points: &[Vec3]) -> Self {
-        let entries = points.iter().zip(0u32..).map(|(&at, index)| GeomWithData::new(at.into(), index));
+        let entries =
+            points.iter().zip(0u32..).map(|(&at, index)| GeomWithData::new(at.into(), index));
         let tree: RTree<GeomWithData<[f64; 3], u32>> = RTree::bulk_load(entries.collect());
         let nearest = points.par_iter().enumerate().map(|(index, &point)| {
             let found = tree.nearest_neighbor_iter(point.into()).map(|entry| entry.data);
@@ -31,13 +32,15 @@ impl Neighbours {
 
     /// The spacing, if the points form a cubic lattice in three dimensions.
     pub fn lattice_spacing(&self, points: &[Vec3]) -> Option<f64> {
-        let distance = |point: usize, order: usize| (points[self.of(point)[order]] - points[point]).norm();
+        let distance =
+            |point: usize, order: usize| (points[self.of(point)[order]] - points[point]).norm();
         let spacing = (0..points.len()).map(|point| distance(point, 0)).min_by(f64::total_cmp)?;
         let share_at = |order: usize, expected: f64| {
             let fits = |&point: &usize| (distance(point, order) / expected - 1.0).abs() < 0.01;
             (0..points.len()).filter(fits).count() as f64 / points.len() as f64
         };
-        let is_lattice = share_at(0, spacing) > 0.9 && share_at(NEIGHBOURS - 1, 3f64.sqrt() * spacing) > 0.05;
+        let is_lattice =
+            share_at(0, spacing) > 0.9 && share_at(NEIGHBOURS - 1, 3f64.sqrt() * spacing) > 0.05;
         is_lattice.then_some(spacing)
     }
 }

@@ -50,7 +50,13 @@ impl PatchSums {
 
     /// Projects the window's new samples and what the sources lack together, since reading the
     /// bases costs as much as several products. Images are projected as `Ca / tr C`.
-    pub fn follow(&mut self, arch: Arch, patches: &Patches, window: &Window, sources: &mut [Source]) {
+    pub fn follow(
+        &mut self,
+        arch: Arch,
+        patches: &Patches,
+        window: &Window,
+        sources: &mut [Source],
+    ) {
         let span = window.span();
         self.projected = self.projected.max(span.start);
         loop {
@@ -60,7 +66,10 @@ impl PatchSums {
                 .filter(|&(index, which)| !sources[index].has_projection[which])
                 .map(|(index, which)| Wanted::Source(index, which));
             let mut batch = [None; BATCH];
-            batch.iter_mut().zip(samples.chain(missing)).for_each(|(slot, wanted)| *slot = Some(wanted));
+            batch
+                .iter_mut()
+                .zip(samples.chain(missing))
+                .for_each(|(slot, wanted)| *slot = Some(wanted));
             if batch[0].is_none() {
                 break;
             }
@@ -68,11 +77,23 @@ impl PatchSums {
         }
         self.sums.slide(span, window.energy(), |group, sums, plus, minus| {
             let first = group * DEPTH * patches.lanes;
-            arch.dispatch(OuterProducts { projections: &self.projections, first, sums, plus, minus });
+            arch.dispatch(OuterProducts {
+                projections: &self.projections,
+                first,
+                sums,
+                plus,
+                minus,
+            });
         });
     }
 
-    fn project(&mut self, patches: &Patches, window: &Window, sources: &mut [Source], batch: &[Option<Wanted>]) {
+    fn project(
+        &mut self,
+        patches: &Patches,
+        window: &Window,
+        sources: &mut [Source],
+        batch: &[Option<Wanted>],
+    ) {
         let per_energy = window.energy().recip();
         for (column, wanted) in batch.iter().flatten().enumerate() {
             let input = &mut self.inputs[column];
@@ -81,7 +102,10 @@ impl PatchSums {
                 Wanted::Source(index, 0) => convert(input, &sources[index].topography),
                 Wanted::Source(index, _) => {
                     let image = &sources[index].image;
-                    input.iter_mut().zip(image).for_each(|(to, from)| *to = (from * per_energy) as f32);
+                    input
+                        .iter_mut()
+                        .zip(image)
+                        .for_each(|(to, from)| *to = (from * per_energy) as f32);
                 }
             }
         }
@@ -127,7 +151,8 @@ impl WithSimd for OuterProducts<'_> {
                 let zeros = [simd.splat_f32s(0.0); DEPTH];
                 let mut run = [&zeros; RUN];
                 for (slot, at) in run[..count].iter_mut().zip(start..) {
-                    *slot = &S::as_simd_f32s(&self.projections[at][self.first..]).0.as_chunks().0[0];
+                    *slot =
+                        &S::as_simd_f32s(&self.projections[at][self.first..]).0.as_chunks().0[0];
                 }
                 for row in 0..DEPTH / TILE[0] {
                     for column in 0..=row {
@@ -136,7 +161,8 @@ impl WithSimd for OuterProducts<'_> {
                         for z in &run[..count] {
                             for i in 0..TILE[0] {
                                 for j in 0..TILE[1] {
-                                    tile[i][j] = simd.mul_add_e_f32s(z[row + i], z[column + j], tile[i][j]);
+                                    tile[i][j] =
+                                        simd.mul_add_e_f32s(z[row + i], z[column + j], tile[i][j]);
                                 }
                             }
                         }

@@ -67,10 +67,17 @@ struct Draft {
 }
 
 impl Patches {
-    pub fn new(arch: Arch, points: &[Vec3], values: &[f32], directions: usize, rank: usize) -> Self {
+    pub fn new(
+        arch: Arch,
+        points: &[Vec3],
+        values: &[f32],
+        directions: usize,
+        rank: usize,
+    ) -> Self {
         let columns = Columns { values, directions, rank };
         // Work per update grows with the patch count for the projections, and falls with it for the scan.
-        let wanted = (((points.len() * directions) as f64).sqrt() / crate::solver::tune("PDIV", 2.7)) as usize;
+        let wanted = (((points.len() * directions) as f64).sqrt()
+            / crate::solver::tune("PDIV", 2.7)) as usize;
         let wanted = wanted.max(1).next_multiple_of(GROUP);
         let bar = progress::bar("Indexing the grid", 2 * wanted);
         let mut drafts = vec![Draft::new((0..points.len() as u32).collect(), columns)];
@@ -83,8 +90,11 @@ impl Patches {
             bar.set_position(drafts.len() as u64);
         }
         let height = panel_height::<f32>(arch);
-        let all: Vec<Patch> =
-            drafts.par_iter().map(|draft| draft.finish(columns, height)).inspect(|_| bar.inc(1)).collect();
+        let all: Vec<Patch> = drafts
+            .par_iter()
+            .map(|draft| draft.finish(columns, height))
+            .inspect(|_| bar.inc(1))
+            .collect();
         let mut worst_leftovers = Aligned::zeros(wanted);
         for (worst, patch) in worst_leftovers.iter_mut().zip(&all) {
             let leftover = patch.leftovers.iter().copied().fold(ROUNDING, f32::max);
@@ -92,7 +102,8 @@ impl Patches {
         }
         let lanes = lane_count::<f32>(arch);
         let bases = Panels::new(arch, wanted * DEPTH, rank, |row, component| {
-            drafts[row / (DEPTH * lanes) * lanes + row % lanes].basis[(row / lanes % DEPTH, component)]
+            drafts[row / (DEPTH * lanes) * lanes + row % lanes].basis
+                [(row / lanes % DEPTH, component)]
         });
         Self { all, bases, worst_leftovers, lanes }
     }
@@ -124,13 +135,18 @@ impl Draft {
     fn new(points: Vec<u32>, columns: Columns) -> Self {
         let step = (points.len() * columns.directions).div_ceil(SAMPLE).max(1);
         // An odd multiplier spreads the sample over a lattice, where a plain step could follow one row.
-        let chosen = (0..points.len().div_ceil(step)).map(|n| n * step + n.wrapping_mul(0x9E37) / 7 % step);
+        let chosen =
+            (0..points.len().div_ceil(step)).map(|n| n * step + n.wrapping_mul(0x9E37) / 7 % step);
         let sample: Vec<u32> = chosen.filter_map(|index| points.get(index).copied()).collect();
         let sample = columns.of(&sample);
         let basis = leading_subspace(&sample);
         let rest = (&sample - basis.transpose() * (&basis * &sample)).norm();
         let leftover = rest / (sample.ncols().max(1) as f32).sqrt() + ROUNDING;
-        Self { badness: leftover * (points.len() as f32).powf(crate::solver::tune("POW", 1.0) as f32), points, basis }
+        Self {
+            badness: leftover * (points.len() as f32).powf(crate::solver::tune("POW", 1.0) as f32),
+            points,
+            basis,
+        }
     }
 
     fn finish(&self, columns: Columns, height: usize) -> Patch {

@@ -71,7 +71,8 @@ impl Polish {
             if !is_linearised {
                 let residual = search.span.residual(&search.window);
                 self.linearise(&search.space, &search.span, sources, residual);
-                negligible = (NEGLIGIBLE * residual.level() / residual.samples).max(1e-10 * explained);
+                negligible =
+                    (NEGLIGIBLE * residual.level() / residual.samples).max(1e-10 * explained);
                 (closest, is_linearised) = (separation(&search.span).min(APART), true);
             }
             let gain = self.find_step(sources, damping);
@@ -84,7 +85,8 @@ impl Polish {
                 self.take_step(&search.space, sources);
                 if search.explained(sources) > explained && separation(&search.span) >= closest {
                     sources.iter_mut().for_each(|source| self.hand_over(&search.space, source));
-                    (explained, damping, is_linearised) = (search.explained(sources), damping / 10.0, false);
+                    (explained, damping, is_linearised) =
+                        (search.explained(sources), damping / 10.0, false);
                     continue;
                 }
                 sources.copy_from(&self.previous);
@@ -97,7 +99,13 @@ impl Polish {
         }
     }
 
-    fn linearise(&mut self, space: &SourceSpace, span: &Span, sources: &[Source], residual: Residual) {
+    fn linearise(
+        &mut self,
+        space: &SourceSpace,
+        span: &Span,
+        sources: &[Source],
+        residual: Residual,
+    ) {
         let (width, size) = (self.width, sources.len() * self.width);
         for (index, source) in sources.iter().enumerate() {
             let field = self.fields.around(space, source.point);
@@ -114,7 +122,8 @@ impl Polish {
                 self.gradient[index * width + parameter] = (0..span.count).map(along).sum();
             }
         }
-        let weakest = (0..span.count).map(|index| span.own_share(index)).fold(f64::INFINITY, f64::min);
+        let weakest =
+            (0..span.count).map(|index| span.own_share(index)).fold(f64::INFINITY, f64::min);
         let level = residual.level().min(0.8 * weakest);
         for (i, j) in (0..sources.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
             let power = span.power(i, j);
@@ -123,7 +132,8 @@ impl Polish {
                 for q in j * width..((j + 1) * width).min(p + 1) {
                     let overlap = dot(&self.derivatives[p], &self.derivatives[q]);
                     for at in [p * size + q, q * size + p] {
-                        (self.curvature[at], self.observed[at]) = (overlap * signal, overlap * power);
+                        (self.curvature[at], self.observed[at]) =
+                            (overlap * signal, overlap * power);
                     }
                 }
             }
@@ -131,7 +141,12 @@ impl Polish {
     }
 
     /// Factorises the curvature. `pinned` says which dipoles may not move further from their grid point.
-    fn factorise(&mut self, sources: &[Source], damping: f64, pinned: impl Fn(usize, &Source) -> bool) -> bool {
+    fn factorise(
+        &mut self,
+        sources: &[Source],
+        damping: f64,
+        pinned: impl Fn(usize, &Source) -> bool,
+    ) -> bool {
         let (width, size) = (self.width, sources.len() * self.width);
         self.factor[..size * size].copy_from_slice(&self.curvature[..size * size]);
         for (index, source) in sources.iter().enumerate() {
@@ -140,7 +155,8 @@ impl Polish {
             let stiff = (0..width).map(|i| self.curvature[entry(i, i)].abs()).sum::<f64>() + 1e-100;
             let pin = if pinned(index, source) { 100.0 * stiff } else { 0.0 };
             for i in 0..width {
-                self.factor[entry(i, i)] += damping * self.curvature[entry(i, i)].abs() + 1e-12 * stiff;
+                self.factor[entry(i, i)] +=
+                    damping * self.curvature[entry(i, i)].abs() + 1e-12 * stiff;
                 for j in 0..=i {
                     // Scaling the weights changes nothing, so that direction is pinned too.
                     self.factor[entry(i, j)] += match (i, j) {
@@ -163,7 +179,8 @@ impl Polish {
             let step = &mut self.step[..size];
             step.copy_from_slice(&self.gradient[..size]);
             solve_cholesky(&self.factor, step);
-            for ((at_edge, source), step) in at_edge.iter_mut().zip(sources).zip(step.chunks(width)) {
+            for ((at_edge, source), step) in at_edge.iter_mut().zip(sources).zip(step.chunks(width))
+            {
                 let outward = source.offset.dot(&Vec3::from_row_slice(&step[..3])) > 0.0;
                 *at_edge |= outward && source.offset.norm() > 0.99 * REACH;
             }
@@ -179,8 +196,13 @@ impl Polish {
         let longest = steps().map(|step| dot(&step[..3], &step[..3]).sqrt()).fold(0.0, f64::max);
         let share = (REACH / longest).min(1.0);
         for (source, step) in sources.iter_mut().zip(self.step.chunks(self.width)) {
-            source.offset = (source.offset + Vec3::from_row_slice(&step[..3]) * share).cap_magnitude(REACH);
-            source.weights.iter_mut().zip(&step[3..]).for_each(|(weight, step)| *weight += share * step);
+            source.offset =
+                (source.offset + Vec3::from_row_slice(&step[..3]) * share).cap_magnitude(REACH);
+            source
+                .weights
+                .iter_mut()
+                .zip(&step[3..])
+                .for_each(|(weight, step)| *weight += share * step);
             evaluate(&mut self.fields, space, source);
         }
         sources.unsettle();
@@ -192,9 +214,16 @@ impl Polish {
         }
         let (position, spacing) = (self.position(space, source), self.fields.spacing);
         let offset_from = |point: usize| (position - space.points()[point]) / spacing;
-        let audible = space.neighbours().of(source.point).into_iter().filter(|&point| space.to_moment(point).amax() > 0.0);
-        let nearest = audible.min_by(|&a, &b| offset_from(a).norm().total_cmp(&offset_from(b).norm()));
-        if let Some(point) = nearest.filter(|&point| offset_from(point).norm() < source.offset.norm() - 0.1) {
+        let audible = space
+            .neighbours()
+            .of(source.point)
+            .into_iter()
+            .filter(|&point| space.to_moment(point).amax() > 0.0);
+        let nearest =
+            audible.min_by(|&a, &b| offset_from(a).norm().total_cmp(&offset_from(b).norm()));
+        if let Some(point) =
+            nearest.filter(|&point| offset_from(point).norm() < source.offset.norm() - 0.1)
+        {
             source.weights = space.to_weights(point) * self.moment(space, source);
             (source.point, source.offset) = (point, offset_from(point));
             evaluate(&mut self.fields, space, source);
@@ -245,13 +274,20 @@ impl Polish {
                 let rows = self.observed.chunks(size).zip(&self.columns[i][..size]);
                 rows.map(|(row, weight)| weight * dot(row, &self.columns[j][..size])).sum()
             };
-            report(index, Matrix3::from_fn(entry) * (CHI_SQUARED * variance * self.fields.spacing.powi(2)));
+            report(
+                index,
+                Matrix3::from_fn(entry) * (CHI_SQUARED * variance * self.fields.spacing.powi(2)),
+            );
         }
     }
 }
 
 fn evaluate(fields: &mut LocalFields, space: &SourceSpace, source: &mut Source) {
-    fields.around(space, source.point).field(&source.offset, &source.weights, &mut source.topography);
+    fields.around(space, source.point).field(
+        &source.offset,
+        &source.weights,
+        &mut source.topography,
+    );
     source.take_new_topography();
 }
 

@@ -83,7 +83,13 @@ impl Search {
     pub fn project_out(&mut self, sources: &mut Sources, except: Option<usize>) {
         sources.find_images(&mut self.window);
         self.sums.follow(self.space.arch, &self.space.patches, &self.window, sources);
-        let kept = || sources.iter().enumerate().filter(|(index, _)| Some(*index) != except).map(|(_, source)| source);
+        let kept = || {
+            sources
+                .iter()
+                .enumerate()
+                .filter(|(index, _)| Some(*index) != except)
+                .map(|(_, source)| source)
+        };
         self.span.set(kept());
         let (span, per_energy) = (&self.span, self.window.energy().recip());
         self.others.padded_mut(2 * span.count).fill(0.0);
@@ -91,7 +97,8 @@ impl Search {
         for column in 0..span.count {
             for (row, source) in kept().enumerate() {
                 let weight = span.mixing[(row, column)];
-                let inner = (0..span.count).map(|k| span.mixing[(row, k)] * span.inner[(k, column)]);
+                let inner =
+                    (0..span.count).map(|k| span.mixing[(row, k)] * span.inner[(k, column)]);
                 let shift = -0.5 * inner.sum::<f64>() * per_energy;
                 let [topography, image] = &source.projections;
                 add_scaled(&mut self.others[2 * column], weight as f32, topography);
@@ -157,8 +164,14 @@ impl Search {
             let point = self.candidates.peek().copied().filter(is_open)?.1 as usize;
             if !self.exact.knows(point) {
                 // The top of the heap holds the points that are likely to follow.
-                let likely = self.candidates.as_slice().iter().take(4 * COLUMNS).filter(|entry| is_open(entry));
-                let unknown = likely.map(|entry| entry.1 as usize).filter(|&point| !self.exact.knows(point));
+                let likely = self
+                    .candidates
+                    .as_slice()
+                    .iter()
+                    .take(4 * COLUMNS)
+                    .filter(|entry| is_open(entry));
+                let unknown =
+                    likely.map(|entry| entry.1 as usize).filter(|&point| !self.exact.knows(point));
                 let (mut batch, mut count) = ([0; COLUMNS], 0);
                 for point in unknown.take(COLUMNS / self.space.directions()) {
                     (batch[count], count) = (point, count + 1);

@@ -81,7 +81,9 @@ impl SolverSettings {
         match self.count.most() {
             most if most < rank => Ok(()),
             most => Err(Error::input(
-                format!("{most} dipoles are more than the rank allows: the whitened data have rank {rank}"),
+                format!(
+                    "{most} dipoles are more than the rank allows: the whitened data have rank {rank}"
+                ),
                 "lower solver.dipoles (solver.max_dipoles with auto) below the rank, or use more channels",
             )),
         }
@@ -105,22 +107,31 @@ impl SolverSettings {
             )
         } else if uses_subspace && !(1..rank).contains(&signal_rank) {
             (
-                format!("{name} needs a signal subspace smaller than the data's rank of {rank}, not of {signal_rank}"),
+                format!(
+                    "{name} needs a signal subspace smaller than the data's rank of {rank}, not of {signal_rank}"
+                ),
                 "lower solver.subspace_rank",
             )
         } else if uses_subspace && samples < signal_rank {
             (
-                format!("{name} needs a signal subspace of rank {signal_rank}, which a window of {samples} samples cannot span"),
+                format!(
+                    "{name} needs a signal subspace of rank {signal_rank}, which a window of {samples} samples cannot span"
+                ),
                 "use a longer window, a lower solver.subspace_rank, or solver.method: ap",
             )
         } else if self.method == Method::RapBeamformer && samples <= most {
             (
-                format!("{name} inverts the covariance, and {samples} samples give too little of it for {most} dipoles"),
+                format!(
+                    "{name} inverts the covariance, and {samples} samples give too little of it for {most} dipoles"
+                ),
                 "use a longer window, or solver.method: ap",
             )
         } else if samples.saturating_mul(space.patches.rows()) > 4 * limits::WINDOW_VALUES {
             (
-                format!("a window of {samples} samples is too long for a grid of {} points", space.points().len()),
+                format!(
+                    "a window of {samples} samples is too long for a grid of {} points",
+                    space.points().len()
+                ),
                 "shorten the window, or use a coarser grid",
             )
         } else {

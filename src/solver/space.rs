@@ -37,7 +37,11 @@ impl SourceSpace {
         Self::for_arch(Arch::new(), lead_field, whitener)
     }
 
-    pub(super) fn for_arch(arch: Arch, lead_field: &LeadField, whitener: &Whitener) -> Result<Self> {
+    pub(super) fn for_arch(
+        arch: Arch,
+        lead_field: &LeadField,
+        whitener: &Whitener,
+    ) -> Result<Self> {
         if !lead_field.gain.par_iter().all(|value| value.is_finite()) {
             return Err(Error::input(
                 "the lead field holds values that are not numbers",
@@ -46,7 +50,8 @@ impl SourceSpace {
         }
         let (rank, stored) = (whitener.rank(), lead_field.columns_per_point());
         let (mut basis, moments) = orthonormalise(lead_field, whitener);
-        let audible = |moment: &Matrix3<f32>| moment.column_iter().filter(|c| c.amax() > 0.0).count();
+        let audible =
+            |moment: &Matrix3<f32>| moment.column_iter().filter(|c| c.amax() > 0.0).count();
         let directions = moments.iter().map(audible).max().unwrap_or(0);
         if directions == 0 {
             return Err(Error::input(
@@ -57,7 +62,8 @@ impl SourceSpace {
         let size = directions * rank;
         if directions < stored {
             for point in 0..moments.len() {
-                basis.copy_within(point * stored * rank..point * stored * rank + size, point * size);
+                basis
+                    .copy_within(point * stored * rank..point * stored * rank + size, point * size);
             }
             basis.truncate(moments.len() * size);
             basis.shrink_to_fit();
@@ -128,7 +134,8 @@ fn orthonormalise(lead_field: &LeadField, whitener: &Whitener) -> (Vec<f32>, Vec
     let mut basis = vec![0.0; points * columns * rank];
     let mut moments = vec![Matrix3::zeros(); points];
     let bar = progress::bar("Whitening the lead field", points.div_ceil(CHUNK));
-    let chunks = basis.par_chunks_mut((CHUNK * columns * rank).max(1)).zip(moments.par_chunks_mut(CHUNK));
+    let chunks =
+        basis.par_chunks_mut((CHUNK * columns * rank).max(1)).zip(moments.par_chunks_mut(CHUNK));
     chunks.enumerate().for_each(|(chunk, (basis, moments))| {
         let gain = &lead_field.gain[chunk * CHUNK * columns * sensors..];
         let gain = DMatrixView::from_slice(gain, sensors, moments.len() * columns);
@@ -162,7 +169,9 @@ fn orthonormalise_point(fields: &[f64], basis: &mut [f32], rank: usize) -> Matri
             weights.set_column(index, &Vec3::new(x, y, z));
             // A fixed point has one field, and then y and z are zero.
             let field = |axis: usize| fields.chunks(rank).nth(axis).unwrap_or(&fields[..rank]);
-            for (value, ((a, b), c)) in basis.iter_mut().zip(field(0).iter().zip(field(1)).zip(field(2))) {
+            for (value, ((a, b), c)) in
+                basis.iter_mut().zip(field(0).iter().zip(field(1)).zip(field(2)))
+            {
                 *value = (x * a + y * b + z * c) as f32;
             }
         }

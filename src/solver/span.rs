@@ -113,7 +113,9 @@ impl Span {
 
     /// Entry `(i, j)` of `SSᵀ`, for the waveforms `S = A⁺Y`.
     pub fn power(&self, i: usize, j: usize) -> f64 {
-        let row = |k: usize| (0..self.count).map(|l| self.inner[(k, l)] * self.mixing[(j, l)]).sum::<f64>();
+        let row = |k: usize| {
+            (0..self.count).map(|l| self.inner[(k, l)] * self.mixing[(j, l)]).sum::<f64>()
+        };
         (0..self.count).map(|k| self.mixing[(i, k)] * row(k)).sum()
     }
 

@@ -121,7 +121,9 @@ mod tests {
     #[test]
     fn it_finds_the_eigenpairs_of_a_full_decomposition() {
         let mut rng = seeded(5);
-        for (size, samples, rank) in [(120, 200, 4), (60, 10, 3), (8, 50, 7), (50, 2, 4), (70, 90, 30)] {
+        for (size, samples, rank) in
+            [(120, 200, 4), (60, 10, 3), (8, 50, 7), (50, 2, 4), (70, 90, 30)]
+        {
             let mut subspace = Subspace::new(size, rank);
             for gain in [1.0, 1e4, 3.0] {
                 let mut data = gaussian(&mut rng, size, samples);

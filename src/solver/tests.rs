@@ -1,1 +1,232 @@
-//! tests
+//! The fast search against the exhaustive one, on every SIMD path.
+
+use super::exhaustive::Exhaustive;
+use super::*;
+use crate::model::Vec3;
+use crate::numeric::every_arch;
+use crate::testing::{Head, gaussian, seeded, seeded_cases};
+use nalgebra::DVector;
+use proptest::prelude::*;
+use rand::RngExt;
+use rand::rngs::StdRng;
+use std::sync::LazyLock;
+
+struct Bench {
+    head: Head,
+    key: Exhaustive,
+    /// One per instruction set.
+    spaces: Vec<Arc<SourceSpace>>,
+}
+
+/// One, two and three directions per point.
+static BENCHES: LazyLock<[Bench; 3]> = LazyLock::new(|| {
+    [Head::meg(12.0).fixed(), Head::meg(12.0), Head::eeg(13.0)].map(|head| {
+        let key =
+            Exhaustive::new((0..head.lead_field.points.len()).map(|point| head.whitened(point)));
+        let space =
+            |arch| Arc::new(SourceSpace::for_arch(arch, &head.lead_field, &head.whitener).unwrap());
+        Bench { spaces: every_arch().into_iter().map(space).collect(), key, head }
+    })
+});
+
+#[derive(Clone, Copy, Debug)]
+enum Data {
+    Noise,
+    Correlated,
+    Synchronous,
+    /// No noise, so the rank is the number of sources.
+    LowRank,
+    /// Sources, and the dipoles that are projected out, on neighbouring points.
+    Coincident,
+    /// One source a thousand times the others.
+    Lopsided,
+}
+
+fn any_data() -> impl Strategy<Value = Data> {
+    use Data::*;
+    prop::sample::select(vec![Noise, Correlated, Synchronous, LowRank, Coincident, Lopsided])
+}
+
+/// Samples, and the points of their three sources.
+fn simulate(
+    bench: &Bench,
+    rng: &mut StdRng,
+    data: Data,
+    samples: usize,
+) -> (DMatrix<f64>, [usize; 3]) {
+    let space = &bench.spaces[0];
+    let mut points: [usize; 3] = std::array::from_fn(|_| bench.head.random_point(rng));
+    if matches!(data, Data::Coincident) {
+        let near = space
+            .neighbours()
+            .of(points[0])
+            .into_iter()
+            .filter(|&point| space.to_moment(point).amax() > 0.0);
+        points[1..].iter_mut().zip(near).for_each(|(point, near)| *point = near);
+    }
+    let mut fields = DMatrix::from_columns(&points.map(|point| bench.head.topography(rng, point)));
+    fields.column_mut(0).scale_mut(if matches!(data, Data::Lopsided) { 1e3 } else { 1.0 });
+    let correlation = if matches!(data, Data::Synchronous) { 1.0 } else { 0.5 };
+    let signal = fields * crate::testing::waveforms(rng, 3, samples, correlation) * 6.0;
+    let noise = gaussian(rng, signal.nrows(), samples);
+    let samples = match data {
+        Data::Noise => noise,
+        Data::LowRank => signal,
+        _ => signal + noise,
+    };
+    (samples, points)
+}
+
+fn published(method: Method, dipoles: usize) -> SolverSettings {
+    SolverSettings {
+        method,
+        count: Count::Exactly(dipoles),
+        subspace_rank: None,
+        warm_start: true,
+        refine: false,
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded_cases(150))]
+
+    #[test]
+    fn the_pruned_scan_finds_the_exhaustive_maximum(
+        seed: u64, bench in 0..3usize, data in any_data(), others in 0..4usize,
+        length in prop::sample::select(vec![1, 2, 20, 60]),
+    ) {
+        let (bench, mut rng) = (&BENCHES[bench], seeded(seed));
+        let (samples, points) = simulate(bench, &mut rng, data, length + 35);
+        let weights = Vec3::from_fn(|i, _| if i < bench.spaces[0].directions() { rng.random_range(0.2..1.0) } else { 0.0 });
+        let mut scores = Vec::new();
+        for space in &bench.spaces {
+            let mut search = Search::new(space.clone(), length, 3);
+            let mut sources = Sources::new(space, 3);
+            points[..others].iter().for_each(|&point| sources.push(space, point, weights));
+            // The window slides there in steps, so that the running sums are what is tested.
+            for (at, sample) in samples.column_iter().enumerate() {
+                search.window.push(sample.as_slice());
+                if at % 7 == 6 || at + 1 == samples.ncols() {
+                    search.begin();
+                    sources.forget_window();
+                    search.project_out(&mut sources, None);
+                }
+            }
+            if scores.is_empty() {
+                let topographies: Vec<_> = sources.iter().map(|source| DVector::from_vec(source.topography.clone())).collect();
+                scores = bench.key.scores(&samples.columns(35, length).into(), &topographies);
+            }
+            let best = scores.iter().map(|score| score.0).fold(0.0, f64::max);
+            // The lead field is stored in single precision, which blurs scores by this much.
+            let tie = 1e-5 * best + 1e-6 * (best * search.window.energy()).sqrt();
+            for floor in [f64::NEG_INFINITY, 0.5 * best - tie, best - 2.0 * tie] {
+                let found = search.best(floor);
+                prop_assert!(found.is_some_and(|found| scores[found.point].0 >= best - tie), "{:?} {found:?} {best}", space.arch);
+            }
+        }
+    }
+
+    #[test]
+    fn no_point_that_beats_the_floor_is_ever_ruled_out(
+        seed: u64, bench in 0..3usize, data in any_data(), others in 0..3usize, share in 0.001..0.3f64,
+    ) {
+        let (bench, mut rng) = (&BENCHES[bench], seeded(seed));
+        let (samples, points) = simulate(bench, &mut rng, data, 30);
+        let space = &bench.spaces[rng.random_range(0..bench.spaces.len())];
+        let (mut search, mut sources) = (Search::new(space.clone(), 30, 2), Sources::new(space, 2));
+        points[..others].iter().for_each(|&point| sources.push(space, point, Vec3::x()));
+        samples.column_iter().for_each(|sample| search.window.push(sample.as_slice()));
+        search.begin();
+        search.project_out(&mut sources, None);
+        let mut scores: Vec<f64> = (0..space.points().len()).map(|point| search.score(point).score).collect();
+        scores.sort_by(|a, b| b.total_cmp(a));
+        let floor = scores[(share * scores.len() as f64) as usize];
+        search.gather(floor);
+        let found = std::iter::from_fn(|| search.next(floor)).count();
+        prop_assert_eq!(found, scores.partition_point(|&score| score > floor));
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded_cases(12))]
+
+    #[test]
+    fn the_published_algorithm_takes_the_plain_solvers_path(seed: u64, bench in 0..3usize, dipoles in 1..4usize) {
+        let (bench, mut rng) = (&BENCHES[bench], seeded(seed));
+        let (samples, _) = simulate(bench, &mut rng, Data::Correlated, 30);
+        let (points, passes) = bench.key.solve(&samples, dipoles);
+        for space in &bench.spaces {
+            let mut solver = Solver::new(space.clone(), published(Method::Ap, dipoles), 30).unwrap();
+            let fit = solver.fit_window(&samples);
+            prop_assert!(fit.dipoles.iter().map(|dipole| dipole.position).eq(points.iter().map(|&point| space.points()[point])));
+            prop_assert_eq!(fit.iterations, passes);
+        }
+    }
+}
+
+#[test]
+fn every_method_finds_clear_independent_sources() {
+    for (bench, method) in
+        BENCHES.iter().flat_map(|bench| Method::ALL.map(|method| (bench, method)))
+    {
+        let (space, mut rng) = (&bench.spaces[1], seeded(2));
+        let points = [[-50.0, 0.0, 60.0], [45.0, 20.0, 70.0], [0.0, -50.0, 60.0]]
+            .map(|mm| bench.head.nearest(mm));
+        let fields =
+            DMatrix::from_columns(&points.map(|point| bench.head.topography(&mut rng, point)));
+        for length in [40, 400] {
+            let samples = &fields * gaussian(&mut rng, 3, length) * 40.0
+                + gaussian(&mut rng, space.rank(), length);
+            let mut solver = Solver::new(space.clone(), published(method, 3), length).unwrap();
+            let fit = solver.fit_window(&samples);
+            for point in points {
+                assert!(
+                    fit.dipoles.iter().any(|dipole| dipole.position == space.points()[point]),
+                    "{method:?} {length}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_beamformer_follows_its_formula() {
+    let (bench, mut rng) = (&BENCHES[0], seeded(3));
+    for length in [30, 330] {
+        let (samples, _) = simulate(bench, &mut rng, Data::Correlated, length);
+        let space = &bench.spaces[1];
+        let identity = DMatrix::identity(space.rank(), space.rank());
+        let loaded = &samples * samples.transpose()
+            + &identity * (0.05 * samples.norm_squared() / space.rank() as f64);
+        let mut solver =
+            Solver::new(space.clone(), published(Method::RapBeamformer, 2), length).unwrap();
+        let mut q = identity.clone();
+        for dipole in &solver.fit_window(&samples).dipoles {
+            // (QCQ + I − Q)⁻¹ is (QCQ)⁺ on the range of Q.
+            let inverse = (&q * &loaded * &q + &identity - &q).try_inverse().unwrap();
+            let projected = (0..space.points().len())
+                .map(|point| (point, &q * bench.head.whitened(point).normalize()));
+            let score = |l: &DMatrix<f64>| l.norm_squared() / l.dot(&(&inverse * l));
+            let scored = projected
+                .filter(|(_, l)| l.norm_squared() > 1e-5)
+                .map(|(point, l)| (score(&l), point, l));
+            let (_, point, l) = scored.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
+            assert_eq!(dipole.position, space.points()[point]);
+            q -= &l * l.transpose() / l.norm_squared();
+        }
+    }
+}
+
+#[test]
+fn what_cannot_work_says_why() {
+    let refusal = |settings, samples| {
+        Solver::new(BENCHES[2].spaces[0].clone(), settings, samples).err().unwrap().to_string()
+    };
+    assert!(refusal(published(Method::Ap, 63), 50).contains("rank 63"));
+    assert!(refusal(published(Method::RapMusic, 2), 1).contains("solver.subspace_rank"));
+    assert!(refusal(published(Method::RapBeamformer, 2), 2).contains("longer window"));
+    assert!(
+        refusal(SolverSettings { count: Count::UpTo(3), ..published(Method::Music, 2) }, 50)
+            .contains("cannot count")
+    );
+}

@@ -22,7 +22,12 @@ pub struct Averages {
 
 impl Averages {
     pub fn new(codes: &[i32], samples: usize, sensors: usize, slots: usize) -> Self {
-        let average = |&code| Average { code, sum: vec![0.0; samples * sensors], trials: 0, tracker: Tracker::new(slots, 0.0) };
+        let average = |&code| Average {
+            code,
+            sum: vec![0.0; samples * sensors],
+            trials: 0,
+            tracker: Tracker::new(slots, 0.0),
+        };
         Self {
             all: codes.iter().map(average).collect(),
             sample: Vectors::zeros(1, sensors),
@@ -32,9 +37,17 @@ impl Averages {
 
     /// Adds a trial, and leaves the new average's fit in it. The fit starts cold, so that it is
     /// the one that `diptrack fit` gives for the same average.
-    pub fn add(&mut self, trial: &mut Trial, whitener: &Whitener, solver: &mut Solver, effort: Effort) {
+    pub fn add(
+        &mut self,
+        trial: &mut Trial,
+        whitener: &Whitener,
+        solver: &mut Solver,
+        effort: Effort,
+    ) {
         let started = Instant::now();
-        let Some(average) = self.all.iter_mut().find(|average| average.code == trial.code) else { return };
+        let Some(average) = self.all.iter_mut().find(|average| average.code == trial.code) else {
+            return;
+        };
         add_scaled(&mut average.sum, 1.0, &trial.samples);
         average.trials += 1;
         solver.window_mut().clear();
@@ -49,6 +62,7 @@ impl Averages {
             fit if fit.gof_percent.is_nan() => trial.update.clear(Status::NoData),
             fit => average.tracker.follow(fit, &mut trial.update),
         }
-        (trial.trials, trial.update.compute_time) = (average.trials, started.elapsed().as_secs_f64());
+        (trial.trials, trial.update.compute_time) =
+            (average.trials, started.elapsed().as_secs_f64());
     }
 }

@@ -43,7 +43,8 @@ pub struct Epochs {
 
 impl Epochs {
     pub fn new(settings: EventSettings, rate_hz: f64, sensors: usize) -> Self {
-        let in_samples = |limits: [f64; 2]| limits.map(|seconds| (seconds * rate_hz).round() as i64);
+        let in_samples =
+            |limits: [f64; 2]| limits.map(|seconds| (seconds * rate_hz).round() as i64);
         let (epoch, fit) = (in_samples(settings.epoch), in_samples(settings.fit));
         Self {
             settings,
@@ -58,7 +59,9 @@ impl Epochs {
 
     /// How many samples the record must hold.
     pub fn reach(&self) -> usize {
-        (self.epoch[1].max(0) - self.epoch[0].min(0)) as usize + (LATENESS * self.rate_hz) as usize + 1
+        (self.epoch[1].max(0) - self.epoch[0].min(0)) as usize
+            + (LATENESS * self.rate_hz) as usize
+            + 1
     }
 
     pub fn fit_samples(&self) -> usize {
@@ -73,7 +76,8 @@ impl Epochs {
     /// Takes an event's start from the trigger channel of input sample `at`, if it has one.
     pub fn watch(&mut self, input: &[f64], at: u64, time: f64) -> Option<Notice> {
         let value = input[self.settings.column?].round();
-        let changed = value.is_finite() && self.trigger_value.replace(value).is_some_and(|old| old != value);
+        let changed =
+            value.is_finite() && self.trigger_value.replace(value).is_some_and(|old| old != value);
         changed.then(|| self.queue(Event { code: value as i32, time, sample: Some(at) }))?
     }
 
@@ -93,7 +97,12 @@ impl Epochs {
     }
 
     /// Fills `trial` from the next epoch that is complete, or says that one was rejected.
-    pub fn cut(&mut self, record: &mut Record, used: &[bool], trial: &mut Trial) -> Option<std::result::Result<(), Notice>> {
+    pub fn cut(
+        &mut self,
+        record: &mut Record,
+        used: &[bool],
+        trial: &mut Trial,
+    ) -> Option<std::result::Result<(), Notice>> {
         let span = record.span();
         let newest = record.time(span.end.checked_sub(1)?);
         for index in 0..self.waiting.len() {
@@ -115,7 +124,13 @@ impl Epochs {
         None
     }
 
-    fn fill(&mut self, record: &mut Record, used: &[bool], event: i64, samples: &mut [f32]) -> bool {
+    fn fill(
+        &mut self,
+        record: &mut Record,
+        used: &[bool],
+        event: i64,
+        samples: &mut [f32],
+    ) -> bool {
         let [first, last] = self.epoch.map(|offset| event + offset);
         if first < record.span().start as i64 {
             return false;
@@ -131,7 +146,9 @@ impl Epochs {
             before.for_each(|at| add_scaled(&mut self.baseline, share, record.sample(at as u64)));
         }
         for (sample, at) in samples.chunks_mut(self.baseline.len()).zip(event + self.fit[0]..) {
-            for ((to, &from), level) in sample.iter_mut().zip(record.sample(at as u64)).zip(&self.baseline) {
+            for ((to, &from), level) in
+                sample.iter_mut().zip(record.sample(at as u64)).zip(&self.baseline)
+            {
                 *to = (f64::from(from) - level) as f32;
             }
         }
@@ -149,6 +166,7 @@ impl Event {
 fn place(record: &Record, time: f64, tolerance: f64) -> Option<u64> {
     let before = record.span().rev().find(|&at| record.time(at) <= time)?;
     let distance = |at: &u64| (record.time(*at) - time).abs();
-    let nearest = (before..record.span().end).take(2).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let nearest =
+        (before..record.span().end).take(2).min_by(|a, b| distance(a).total_cmp(&distance(b)));
     nearest.filter(|at| distance(at) <= tolerance)
 }

@@ -69,14 +69,17 @@ impl Tracker {
                 }
             }
         }
-        for ((track, link), shown) in self.slots.iter_mut().zip(&mut self.links).zip(&mut update.slots) {
+        for ((track, link), shown) in
+            self.slots.iter_mut().zip(&mut self.links).zip(&mut update.slots)
+        {
             *shown = track.as_mut().zip(link.as_mut()).map(|(track, (index, sign))| {
                 let dipole = &fit.dipoles[*index];
                 *sign = 1f64.copysign(dipole.orientation.dot(&track.orientation));
                 track.advance(dipole, *sign, self.memory)
             });
         }
-        (update.status, update.gof_percent, update.iterations) = (Status::Valid, fit.gof_percent, fit.iterations);
+        (update.status, update.gof_percent, update.iterations) =
+            (Status::Valid, fit.gof_percent, fit.iterations);
     }
 
     fn is_linked(&self, index: usize) -> bool {
@@ -87,13 +90,18 @@ impl Tracker {
         let open = self.slots.iter().flatten().filter(|track| self.links[track.slot].is_none());
         let pairs = open.flat_map(|track| {
             let free = fit.dipoles.iter().enumerate().filter(|(index, _)| !self.is_linked(*index));
-            free.filter_map(move |(index, dipole)| Some((track.cost(&track.position, dipole)?, track.slot, index)))
+            free.filter_map(move |(index, dipole)| {
+                Some((track.cost(&track.position, dipole)?, track.slot, index))
+            })
         });
         pairs.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, slot, index)| (slot, index))
     }
 
     fn remember(&mut self, track: Track) {
-        self.ended.insert(self.ended.partition_point(|old| old.greatest_weight > track.greatest_weight), track);
+        self.ended.insert(
+            self.ended.partition_point(|old| old.greatest_weight > track.greatest_weight),
+            track,
+        );
         self.ended.truncate(REMEMBERED);
     }
 
@@ -107,7 +115,15 @@ impl Tracker {
             None => {
                 self.last_number = self.last_number.wrapping_add(1).max(1);
                 let Estimate { position, orientation, .. } = *dipole;
-                Track { number: self.last_number, slot: free, position, orientation, home: position, weight: 0.0, greatest_weight: 0.0 }
+                Track {
+                    number: self.last_number,
+                    slot: free,
+                    position,
+                    orientation,
+                    home: position,
+                    weight: 0.0,
+                    greatest_weight: 0.0,
+                }
             }
         };
         if self.slots[track.slot].is_some() {
@@ -120,7 +136,8 @@ impl Tracker {
 impl Track {
     fn cost(&self, from: &Vec3, dipole: &Estimate) -> Option<f64> {
         let distance = (dipole.position - from).norm();
-        (distance <= REACH).then(|| distance + TURN * (1.0 - dipole.orientation.dot(&self.orientation).abs()))
+        (distance <= REACH)
+            .then(|| distance + TURN * (1.0 - dipole.orientation.dot(&self.orientation).abs()))
     }
 
     fn advance(&mut self, dipole: &Estimate, sign: f64, memory: f64) -> Dipole {
@@ -136,7 +153,9 @@ impl Track {
             position: self.position.into(),
             orientation: self.orientation.into(),
             amplitude: dipole.amplitude,
-            volume: dipole.region.map_or(f64::NAN, |region| 4.0 / 3.0 * PI * region.determinant().max(0.0).sqrt()),
+            volume: dipole
+                .region
+                .map_or(f64::NAN, |region| 4.0 / 3.0 * PI * region.determinant().max(0.0).sqrt()),
             ellipsoid: dipole.region.unwrap_or_default().into(),
         }
     }

@@ -81,10 +81,13 @@ impl PhaseEstimator {
         let [low, high] = band_hz;
         let spacing = ((rate_hz / (8.0 * high)) as usize).max(1);
         let tap_rate_hz = rate_hz / spacing as f64;
-        let taps = (((2.5 / (high - low)).max(1.5 / low) * tap_rate_hz) as usize).clamp(8, MOST_TAPS);
-        let half = (((5.0 / (high - low)).max(3.0 / low) * tap_rate_hz) as usize).clamp(taps, 8 * MOST_TAPS);
+        let taps =
+            (((2.5 / (high - low)).max(1.5 / low) * tap_rate_hz) as usize).clamp(8, MOST_TAPS);
+        let half = (((5.0 / (high - low)).max(3.0 / low) * tap_rate_hz) as usize)
+            .clamp(taps, 8 * MOST_TAPS);
         let path = |hz: f64| {
-            let mean: Complex<f64> = (0..spacing).map(|n| Complex::cis(-TAU * hz * n as f64 / rate_hz)).sum();
+            let mean: Complex<f64> =
+                (0..spacing).map(|n| Complex::cis(-TAU * hz * n as f64 / rate_hz)).sum();
             path(hz) * mean / spacing as f64
         };
         let (ideal, assumed) = design(band_hz, tap_rate_hz, taps, half, path);
@@ -129,7 +132,8 @@ impl PhaseEstimator {
             }
         }
         let past = || self.smoothed.values().iter().step_by(self.spacing);
-        let [re, im] = self.taps.each_ref().map(|taps| taps.iter().zip(past()).map(|(h, x)| h * x).sum());
+        let [re, im] =
+            self.taps.each_ref().map(|taps| taps.iter().zip(past()).map(|(h, x)| h * x).sum());
         Complex::new(re, im)
     }
 
@@ -146,7 +150,9 @@ impl PhaseEstimator {
         }
         self.rows += 1.0;
         let interval = (RETRAIN * self.tap_rate_hz).ceil();
-        if (self.seen / self.spacing as u64).is_multiple_of(interval as u64) && self.learnt.power > 1e-60 {
+        if (self.seen / self.spacing as u64).is_multiple_of(interval as u64)
+            && self.learnt.power > 1e-60
+        {
             self.work.clone_from_parts(&self.learnt);
             let weight = self.learnt.power / self.rows * PRIOR * self.tap_rate_hz;
             for (work, assumed) in self.work.parts().into_iter().zip(self.assumed.parts()) {
@@ -187,14 +193,20 @@ fn design(
 ) -> ([Vec<f64>; 2], Equations) {
     let (steps, center) = (4 * half, (low * high).sqrt());
     let mut ideal = vec![Complex::default(); 2 * half + 1];
-    let (mut correlation, mut targets, mut power) = (vec![0.0; taps], vec![Complex::default(); taps], 0.0);
+    let (mut correlation, mut targets, mut power) =
+        (vec![0.0; taps], vec![Complex::default(); taps], 0.0);
     for step in 0..steps {
         let hz = (step as f64 + 0.5) / steps as f64 * rate_hz / 2.0;
         // A fourth-order Butterworth band-pass, run forwards and backwards.
         let detuning = (hz * hz - low * high) / (hz * (high - low));
         let passed = path(hz);
-        let wanted = Complex::from_polar((1.0 + detuning.powi(8)).recip() / path(center).norm(), -passed.arg());
-        let spectrum = ((1.0 + detuning.powi(4)).recip() + 0.1 * center / (hz + 0.1 * center)) * passed.norm_sqr() + 1e-4;
+        let wanted = Complex::from_polar(
+            (1.0 + detuning.powi(8)).recip() / path(center).norm(),
+            -passed.arg(),
+        );
+        let spectrum = ((1.0 + detuning.powi(4)).recip() + 0.1 * center / (hz + 0.1 * center))
+            * passed.norm_sqr()
+            + 1e-4;
         let turn = |lag: f64| Complex::cis(TAU * hz * lag / rate_hz);
         for (tap, value) in ideal.iter_mut().enumerate() {
             *value += wanted * turn(tap as f64 - half as f64) / steps as f64;
@@ -206,8 +218,12 @@ fn design(
         power += 2.0 * wanted.norm_sqr() * spectrum;
     }
     let split = |values: &[Complex<f64>], by: f64| {
-        [values.iter().map(|value| value.re / by).collect(), values.iter().map(|value| value.im / by).collect()]
+        [
+            values.iter().map(|value| value.re / by).collect(),
+            values.iter().map(|value| value.im / by).collect(),
+        ]
     };
-    let matrix = (0..taps * taps).map(|at| correlation[(at / taps).abs_diff(at % taps)] / power).collect();
+    let matrix =
+        (0..taps * taps).map(|at| correlation[(at / taps).abs_diff(at % taps)] / power).collect();
     (split(&ideal, 1.0), Equations { matrix, targets: split(&targets, power), power: 1.0 })
 }

@@ -28,12 +28,21 @@ pub struct Region {
 }
 
 impl Region {
-    pub fn new(settings: &RegionSettings, lead_field: &LeadField, whitener: &Whitener) -> Result<Self> {
+    pub fn new(
+        settings: &RegionSettings,
+        lead_field: &LeadField,
+        whitener: &Whitener,
+    ) -> Result<Self> {
         let outline = settings.outline.clone();
         let members = members(&outline, lead_field)?;
-        let outward = (outline.center - middle(&lead_field.points)).try_normalize(1e-4).unwrap_or(Vec3::z());
+        let outward =
+            (outline.center - middle(&lead_field.points)).try_normalize(1e-4).unwrap_or(Vec3::z());
         let field = if lead_field.fixed {
-            fixed_field(lead_field, &members, settings.direction.unwrap_or_else(|| main_normal(lead_field, &members, &outward)))
+            fixed_field(
+                lead_field,
+                &members,
+                settings.direction.unwrap_or_else(|| main_normal(lead_field, &members, &outward)),
+            )
         } else {
             let fields = free_fields(lead_field, &members);
             let direction = audible_direction(settings, &whitener.times(fields.clone()), outward);
@@ -51,7 +60,8 @@ impl Region {
 
     /// How far outside the region a position is; zero or less inside it.
     pub fn distance(&self, position: &Vec3) -> f64 {
-        let nearest = self.label.iter().map(|point| (point - position).norm_squared()).min_by(f64::total_cmp);
+        let nearest =
+            self.label.iter().map(|point| (point - position).norm_squared()).min_by(f64::total_cmp);
         match nearest {
             Some(squared) => squared.sqrt() - LABEL_MARGIN,
             None => (position - self.outline.center).norm() - self.outline.radius,
@@ -60,7 +70,8 @@ impl Region {
 }
 
 fn middle(points: &[Vec3]) -> Vec3 {
-    let corner = |pick: fn(&Vec3, &Vec3) -> Vec3| points.iter().copied().reduce(|a, b| pick(&a, &b));
+    let corner =
+        |pick: fn(&Vec3, &Vec3) -> Vec3| points.iter().copied().reduce(|a, b| pick(&a, &b));
     (corner(Vec3::inf).unwrap_or_default() + corner(Vec3::sup).unwrap_or_default()) / 2.0
 }
 
@@ -69,16 +80,22 @@ fn members(outline: &Outline, lead_field: &LeadField) -> Result<Vec<(usize, f64)
     if !outline.label_points.is_empty() {
         return Ok(outline.label_points.iter().map(|&point| (point, 1.0)).collect());
     }
-    let distances: Vec<f64> = lead_field.points.iter().map(|point| (point - outline.center).norm()).collect();
+    let distances: Vec<f64> =
+        lead_field.points.iter().map(|point| (point - outline.center).norm()).collect();
     let nearest = distances.iter().copied().fold(f64::INFINITY, f64::min);
     if nearest > outline.radius {
         return Err(Error::input(
-            format!("region {:?} holds no grid point: the nearest is {:.0} mm from its centre", outline.name, nearest * 1e3),
+            format!(
+                "region {:?} holds no grid point: the nearest is {:.0} mm from its centre",
+                outline.name,
+                nearest * 1e3
+            ),
             "move center_mm (head coordinates: right, front, up), or raise radius_mm",
         ));
     }
     let width = if lead_field.fixed { outline.radius / 2.0 } else { nearest.max(0.004) };
-    let inside = distances.into_iter().enumerate().filter(|(_, distance)| *distance <= outline.radius);
+    let inside =
+        distances.into_iter().enumerate().filter(|(_, distance)| *distance <= outline.radius);
     Ok(inside.map(|(point, distance)| (point, (-0.5 * (distance / width).powi(2)).exp())).collect())
 }
 
@@ -94,7 +111,11 @@ fn free_fields(lead_field: &LeadField, members: &[(usize, f64)]) -> DMatrix<f64>
 }
 
 /// Each point takes part as far as its normal lies along `direction`, so that folds do not cancel.
-fn fixed_field(lead_field: &LeadField, members: &[(usize, f64)], direction: Vec3) -> Option<DVector<f64>> {
+fn fixed_field(
+    lead_field: &LeadField,
+    members: &[(usize, f64)],
+    direction: Vec3,
+) -> Option<DVector<f64>> {
     let (mut field, mut moment, mut total) = (DVector::zeros(lead_field.channels.len()), 0.0, 0.0);
     for &(point, weight) in members {
         let along = lead_field.normals.get(point)?.dot(&direction);
@@ -106,14 +127,22 @@ fn fixed_field(lead_field: &LeadField, members: &[(usize, f64)], direction: Vec3
 
 /// The axis that most normals lie along, pointing outward.
 fn main_normal(lead_field: &LeadField, members: &[(usize, f64)], outward: &Vec3) -> Vec3 {
-    let normals = members.iter().filter_map(|&(point, weight)| Some((lead_field.normals.get(point)?, weight)));
-    let scatter: Matrix3<f64> = normals.map(|(normal, weight)| normal * normal.transpose() * weight).sum();
+    let normals = members
+        .iter()
+        .filter_map(|&(point, weight)| Some((lead_field.normals.get(point)?, weight)));
+    let scatter: Matrix3<f64> =
+        normals.map(|(normal, weight)| normal * normal.transpose() * weight).sum();
     let axis = Vec3::from(eigen(scatter.data.0).1[0]);
     axis * 1f64.copysign(axis.dot(outward))
 }
 
-fn audible_direction(settings: &RegionSettings, whitened: &DMatrix<f64>, outward: Vec3) -> Option<Vec3> {
-    let gram: Matrix3<f64> = Matrix3::from_iterator((whitened.transpose() * whitened).iter().copied());
+fn audible_direction(
+    settings: &RegionSettings,
+    whitened: &DMatrix<f64>,
+    outward: Vec3,
+) -> Option<Vec3> {
+    let gram: Matrix3<f64> =
+        Matrix3::from_iterator((whitened.transpose() * whitened).iter().copied());
     let (powers, axes) = eigen(gram.data.0);
     let share = |direction: &Vec3| (direction.dot(&(gram * direction)) / powers[0]).sqrt();
     match settings.direction {
@@ -125,7 +154,10 @@ fn audible_direction(settings: &RegionSettings, whitened: &DMatrix<f64>, outward
             tracing::warn!(
                 "region {:?}: the sensors hardly see an outward source, so its direction is the one that they see best, \
                  [{:.2}, {:.2}, {:.2}]; set `direction` to choose another",
-                settings.outline.name, axis.x, axis.y, axis.z
+                settings.outline.name,
+                axis.x,
+                axis.y,
+                axis.z
             );
             (powers[0] > 0.0).then_some(axis)
         }

@@ -49,20 +49,29 @@ impl Rhythm {
         let center = (low + high) / 2.0;
         if filter.response(center).norm() < 0.1 {
             return Err(Error::input(
-                format!("the filters remove the {low}–{high} Hz band of region {:?}", settings.outline.name),
+                format!(
+                    "the filters remove the {low}–{high} Hz band of region {:?}",
+                    settings.outline.name
+                ),
                 "widen the filter, or change band_hz",
             ));
         }
         let back = |hz: f64| Complex::cis(-TAU * hz / rate_hz);
         let offset_rate = (TAU * low / 8.0 / rate_hz).min(0.5);
-        let path = |hz: f64| filter.response(hz) * (1.0 - back(hz)) / (1.0 - (1.0 - offset_rate) * back(hz));
+        let path = |hz: f64| {
+            filter.response(hz) * (1.0 - back(hz)) / (1.0 - (1.0 - offset_rate) * back(hz))
+        };
         let poles: [Complex<f64>; ORDER] = std::array::from_fn(|n| {
-            let low_pass = Complex::from_polar((high - low) / 2.0, PI / 2.0 + PI * (n as f64 + 0.5) / ORDER as f64);
+            let low_pass = Complex::from_polar(
+                (high - low) / 2.0,
+                PI / 2.0 + PI * (n as f64 + 0.5) / ORDER as f64,
+            );
             ((low_pass + Complex::new(0.0, center)) * TAU / rate_hz).exp()
         });
         let resonance: f64 = poles.iter().map(|pole| (1.0 - pole * back(center)).norm()).product();
         let angle = filter.response(center).arg();
-        let lead = if (0.0..FRAC_PI_4).contains(&angle) { angle / (TAU * center) * rate_hz } else { 0.0 };
+        let lead =
+            if (0.0..FRAC_PI_4).contains(&angle) { angle / (TAU * center) * rate_hz } else { 0.0 };
         Ok(Self {
             rate_hz,
             band_hz,
@@ -105,7 +114,8 @@ impl Rhythm {
             waveform: (1.0 - part) * held[0] + part * held[1],
             amplitude: self.gain * band.norm(),
             phase: analytic.arg(),
-            frequency: (self.rotation.arg() * self.rate_hz).clamp(TAU * self.band_hz[0], TAU * self.band_hz[1]),
+            frequency: (self.rotation.arg() * self.rate_hz)
+                .clamp(TAU * self.band_hz[0], TAU * self.band_hz[1]),
         }
     }
 }

@@ -44,7 +44,8 @@ impl Trigger {
         objection: impl FnOnce(&TriggerSettings) -> Option<Suppression>,
     ) -> Option<std::result::Result<f64, Suppression>> {
         self.samples_since += 1.0;
-        let wait = self.settings.phase.map_or(Some(0.0), |phase| self.time_to_phase(phase, reading));
+        let wait =
+            self.settings.phase.map_or(Some(0.0), |phase| self.time_to_phase(phase, reading));
         let is_strong = self.settings.min_amplitude.is_none_or(|least| reading.amplitude >= least);
         let Some(wait) = wait.filter(|_| is_strong) else {
             self.held_back = None;
