@@ -45,6 +45,9 @@ impl Field {
         let is_electrode = |column: &usize| electrodes::may_be_electrode(&header.channels[*column]);
         let cap = wanted.iter().any(is_electrode).then(|| Cap::new(header, settings, &mut notes));
         let cap = cap.transpose()?;
+        if cap.is_none() && settings.montage.is_some() {
+            notes.push("head.montage is not used, since no EEG channel is fitted".to_owned());
+        }
         let (scalp, reason) = scalp::choose(header, cap.as_ref(), settings)?;
         notes.push(format!("sphere: {scalp} ({reason})"));
 

@@ -27,6 +27,7 @@ fn without_suffix(label: &str) -> &str {
     let Some((name, suffix)) = label.rsplit_once(['-', '_', ':']) else { return label };
     let suffix = suffix.trim();
     let is_serial = suffix.len() >= 3
+        && !suffix.starts_with('0')
         && suffix.bytes().all(|c| c.is_ascii_digit())
         && name.starts_with(char::is_alphabetic)
         && name.ends_with(|c: char| c.is_ascii_digit());
@@ -62,6 +63,7 @@ mod tests {
             ("EEG Fpz-Cz", "Fpz"),
             ("EEG 001", "MEG 001"),
             ("MEG-001", "MEG-002"),
+            ("OPM1_001", "OPM1_002"),
             ("00-01-BZ_CL", "00-02-BZ_CL"),
             ("FFC1", "FFC1h"),
         ] {

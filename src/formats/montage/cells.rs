@@ -25,18 +25,22 @@ pub fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
 
 /// Splits at the separator that brings out the most rows of numbers.
 pub fn rows(text: &str) -> Vec<Row> {
-    let has_numbers = |cells: &Vec<String>| cells.iter().filter_map(|c| number(c)).count() >= 2;
     let score = |separator: &Option<char>| {
         lines(text)
             .take(SAMPLE)
             .map(|(_, line)| split(line, *separator))
-            .filter(has_numbers)
+            .filter(|cells| has_numbers(cells))
             .count()
     };
     // Of equals the last one wins, and white space must lose to the others: labels hold spaces.
     let separator = SEPARATORS.into_iter().rev().max_by_key(score).flatten();
     let rows = lines(text).map(|(line, text)| Row { line, cells: split(text, separator) });
     rows.filter(|row| row.cells.iter().any(|cell| !cell.is_empty())).collect()
+}
+
+/// Whether a row holds coordinates, whole or damaged, and is no mere title.
+pub fn has_numbers(cells: &[String]) -> bool {
+    cells.iter().filter_map(|cell| number(cell)).count() >= 2
 }
 
 /// Lines are split one by one, so that a stray quote cannot swallow the rest of the file.

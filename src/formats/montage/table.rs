@@ -119,7 +119,8 @@ fn untitled(rows: &[Row], extension: &str) -> Result<(Vec<(String, Vec3)>, Coord
     let coordinates = if having(2) > having(3) { two } else { Coordinates::Cartesian };
     let is_whole = |values: &[&str]| values.len() == coordinates.count();
     let mut points = Vec::new();
-    for (row, (label, values)) in rows.iter().zip(&entries).skip_while(|(_, e)| !is_whole(&e.1)) {
+    let rows = rows.iter().zip(&entries).skip_while(|(row, _)| !cells::has_numbers(&row.cells));
+    for (row, (label, values)) in rows {
         if label.is_empty() || !is_whole(values) {
             return Err(Error::input(
                 format!(

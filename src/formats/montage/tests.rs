@@ -97,6 +97,7 @@ fn damage_is_refused_with_its_line() {
         (CSV.replace("T7", ""), "csv", "line 3: this position has no label"),
         (CSV.replace("8.5", "1e999"), "csv", "line 2"),
         ("Cz 0 0 1\nT7 -1 0 0\nT8 1 0".into(), "sfp", "line 3: expected a label and 3"),
+        ("Cz 0 x 1\nT7 -1 0 0\nT8 1 0 0".into(), "sfp", "line 1"),
         (SAMPLES[10].1.replace("T8\n", ""), "elc", "4 positions and 3 labels"),
         (SAMPLES[12].1.replace("</Electrodes>", ""), "bvef", "XML cannot be read"),
         (SAMPLES[12].1.replace("<Phi>90</Phi>", ""), "bvef", "\"Fpz\" has no number for Phi"),
