@@ -5,7 +5,7 @@ use crate::limits;
 use flate2::read::MultiGzDecoder;
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek};
+use std::io::{self, BufRead, BufReader, ErrorKind, Seek};
 use std::path::Path;
 
 pub fn damaged(detail: impl Display) -> Error {
