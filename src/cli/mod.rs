@@ -9,6 +9,7 @@ mod replay;
 mod results;
 mod run;
 mod streams;
+mod study;
 mod track;
 
 use crate::{Result, log};
@@ -48,6 +49,8 @@ enum Command {
     Replay(replay::Arguments),
     /// List the LSL streams in reach
     Streams,
+    /// Compare all methods in the Monte Carlo experiments of the AP paper
+    Study(study::Arguments),
 }
 
 impl Command {
@@ -61,6 +64,7 @@ impl Command {
             Self::Check(arguments) => check::execute(arguments),
             Self::Replay(arguments) => replay::execute(arguments),
             Self::Streams => streams::execute(),
+            Self::Study(arguments) => study::execute(arguments),
         }
     }
 }

@@ -6,5 +6,6 @@ mod amplifiers;
 mod live;
 mod offline;
 mod recordings;
+mod study;
 mod support;
 mod synthetic;
