@@ -324,7 +324,7 @@ impl Engine {
     }
 
     /// The labels of [`Output::Sources`]: `d1`, `d2`, … in nAm, then for each region `R` and
-    /// `R_amplitude` in nAm, `R_phase` in degrees and, if configured, `R_z`.
+    /// `R_amplitude` in nAm, `R_phase` in degrees and, if configured, `R_zscore`.
     pub fn source_labels(&self) -> &[String] {
         &self.scene.source_labels
     }

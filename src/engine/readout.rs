@@ -46,7 +46,7 @@ pub fn labels(setup: &Setup) -> Vec<String> {
     let dipoles = (1..=setup.solver.count.most()).map(|slot| format!("d{slot}"));
     let regions = setup.regions.iter().flat_map(|region| {
         let suffixes =
-            ["", "_amplitude", "_phase"].into_iter().chain(region.zscore.then_some("_z"));
+            ["", "_amplitude", "_phase"].into_iter().chain(region.zscore.then_some("_zscore"));
         suffixes.map(|suffix| format!("{}{suffix}", region.outline.name))
     });
     dipoles.chain(regions).collect()

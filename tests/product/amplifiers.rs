@@ -119,12 +119,13 @@ fn any_reference() {
     let average = |n: usize| clean.leads.iter().map(|lead| lead.values[n]).sum::<f64>() / 19.0;
     let mains = |n: usize| 30.0 * (n as f64 * 1.57).sin();
     let cz = |n: usize| clean.leads[9].values[n];
-    for (reference, mm) in [(&average as &dyn Fn(usize) -> f64, 0.1), (&mains, 0.1), (&cz, 2.0)] {
+    for reference in [&average as &dyn Fn(usize) -> f64, &mains, &cz] {
         let mut eeg = eeg();
         for lead in &mut eeg.leads {
             lead.values.iter_mut().enumerate().for_each(|(n, value)| *value -= reference(n));
         }
-        Found::by(eeg.track("")).is_near(*CLEAN, mm);
+        Found::by(eeg.track("")).is_near(*CLEAN, 0.1);
+        Found::by(eeg.fit("")).is_near(Found::by(clean.fit("")), 0.1);
     }
 }
 

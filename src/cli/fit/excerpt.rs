@@ -70,9 +70,9 @@ impl Excerpt {
         (&self.kept.samples[start * self.width..end * self.width], &self.kept.times[start..end])
     }
 
-    /// The places of the sensors that are flat or not numbers, as long as they are the fewer.
-    /// When most fail, it is the samples that are at fault, and the whole window is marked.
-    pub fn dead(&self, sensors: &[Sensor]) -> Vec<usize> {
+    /// The places of the sensors that are not numbers, or flat without being the `reference`.
+    /// When most have no numbers, it is the samples that are at fault, and the window is marked.
+    pub fn dead(&self, sensors: &[Sensor], reference: Option<usize>) -> Vec<usize> {
         let failing = |fails: &dyn Fn(&Sensor) -> bool| -> Vec<usize> {
             (0..sensors.len()).filter(|&sensor| fails(&sensors[sensor])).collect()
         };
@@ -81,7 +81,8 @@ impl Excerpt {
             return Vec::new();
         }
         if !self.stands_still(sensors) {
-            dead.extend(failing(&|sensor| self.is_flat(sensor)));
+            let flat = failing(&|sensor| self.is_flat(sensor));
+            dead.extend(flat.into_iter().filter(|&sensor| Some(sensor) != reference));
         }
         dead.sort_unstable();
         dead.dedup();

@@ -7,17 +7,14 @@ use crate::config::{Config, Plan, Purpose, listed};
 use crate::engine::{Engine, Pace, Setup};
 use crate::formats::dip;
 use crate::formats::table::{Paths, Tables, check_outputs};
-use crate::model::{Output, Status, Update};
-use crate::signal::FilterSettings;
+use crate::model::{Notice, Output, Status, Update};
+use crate::signal::{FilterSettings, SensorWatch};
 use crate::{Error, Result, progress};
 use excerpt::Excerpt;
 use std::path::PathBuf;
 use tracing::{info, warn};
 
 const TAKE_IN: Pace = Pace { solve: false, fire: false };
-/// Channels that all stand still are a simulated field if dipoles explain this much of them.
-/// Otherwise they are the offsets of an idle amplifier.
-const STATIC_FIELD_GOF: f64 = 90.0;
 
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -48,7 +45,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let (samples, times) = excerpt.window();
     let purpose = Purpose::Fit { samples: times.len() };
     let mut plan = config.setup(&reader.recording.header, reader.preview(), purpose)?;
-    drop_dead_sensors(&mut plan, &excerpt);
+    drop_dead_sensors(&mut plan, &excerpt, reader.preview());
     let needs_past = needs_past(&plan.setup, &excerpt)?;
     let mut engine = Engine::from_setup(plan.setup)?;
 
@@ -60,7 +57,8 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     while let Some(notice) = engine.next_notice() {
         notice.log(engine.scene());
     }
-    if excerpt.stands_still(&engine.scene().sensors) && update.gof_percent < STATIC_FIELD_GOF {
+    // The engine sees too little of a short window to tell that the amplifier has frozen.
+    if update.status == Status::Valid && excerpt.stands_still(&engine.scene().sensors) {
         update = Update::blank(update.time, Status::NoData, update.slots.len());
     }
     let (begin, end) = (times[0], times[times.len() - 1]);
@@ -86,15 +84,30 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     baseline.map_or(Ok(()), |baseline| config.save_baseline(&engine.scene().sensors, &baseline))
 }
 
-fn drop_dead_sensors(plan: &mut Plan, excerpt: &Excerpt) {
+fn drop_dead_sensors(plan: &mut Plan, excerpt: &Excerpt, preview: &[f64]) {
     let sensors = &plan.setup.sensors;
-    let dead = excerpt.dead(sensors);
+    let dead = excerpt.dead(sensors, reference(&plan.setup, preview));
     if !dead.is_empty() {
         let names: Vec<_> = dead.iter().map(|&sensor| &sensors[sensor].name).collect();
         warn!("left out, since they are flat or not numbers in the window: {}", listed(&names));
         let kept: Vec<_> = (0..sensors.len()).filter(|sensor| !dead.contains(sensor)).collect();
         plan.keep_sensors(&kept);
     }
+}
+
+/// The electrode that reads zero because it is the reference, as `track` would find it.
+fn reference(setup: &Setup, preview: &[f64]) -> Option<usize> {
+    let mut watch = SensorWatch::new(&setup.sensors, setup.rate_hz);
+    let mut found = None;
+    for input in preview.chunks(setup.input_channels) {
+        let sample: Vec<_> = setup.sensors.iter().map(|s| input[s.column] * s.gain).collect();
+        watch.observe(&sample, |notice| {
+            if let Notice::Reference { sensor } = notice {
+                found = Some(sensor);
+            }
+        });
+    }
+    found
 }
 
 /// Whether the samples before the window matter: to a filter, a baseline or an artifact detector.
