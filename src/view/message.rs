@@ -3,10 +3,9 @@
 
 use crate::model::{self, ChannelKind, Suppression, Update, Vec3};
 use serde::Serialize;
-use std::collections::HashSet;
 
 /// More points than this add nothing to a picture of the source space.
-pub const DRAWN_POINTS: usize = 12_000;
+pub const DRAWN_POINTS: usize = 30_000;
 const DRAWN_LABEL_POINTS: usize = 400;
 
 #[derive(Serialize)]
@@ -49,17 +48,12 @@ fn millimetres(position: impl Into<[f64; 3]>) -> Point {
     position.into().map(|metres| rounded(metres * 1e3, 1) as f32)
 }
 
-/// At most `most` of the points, evenly spread: one per cube, with cubes as small as that allows.
-/// Taking every n-th point of a grid would draw stripes.
-fn spread(points: impl Iterator<Item = Vec3>, most: usize) -> Vec<Point> {
-    let mut kept: Vec<Point> = points.map(millimetres).collect();
-    let mut side_mm = 2.0;
-    while kept.len() > most {
-        let mut taken = HashSet::new();
-        kept.retain(|point| taken.insert(point.map(|mm| (mm / side_mm).floor() as i32)));
-        side_mm *= 1.2;
-    }
-    kept
+/// About `most` of the points, if there are more: those whose index times the golden ratio has a
+/// small fraction. That keeps their density, where every n-th point of a grid would draw stripes.
+fn spread(points: impl ExactSizeIterator<Item = Vec3>, most: usize) -> Vec<Point> {
+    let share = most as f64 / points.len() as f64;
+    let is_kept = |index: usize| (index as f64 * 0.618_033_988_749_895).fract() < share;
+    points.enumerate().filter(|&(i, _)| is_kept(i)).map(|(_, point)| millimetres(point)).collect()
 }
 
 #[derive(Serialize)]

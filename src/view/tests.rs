@@ -292,7 +292,7 @@ fn a_dense_source_space_is_thinned_but_keeps_its_extent() {
     let dense = Scene { points: (0..125_000).map(point).collect(), ..scene() };
     let sent = serde_json::to_value(message::Scene::new(&dense)).unwrap();
     let points: Vec<[f64; 3]> = serde_json::from_value(sent["points"].clone()).unwrap();
-    assert!((DRAWN_POINTS / 3..=DRAWN_POINTS).contains(&points.len()), "{}", points.len());
+    assert!(points.len().abs_diff(DRAWN_POINTS) < 100, "{}", points.len());
     assert!(points.iter().any(|point| point.iter().all(|&mm| mm > 135.0)));
 }
 

@@ -1,9 +1,9 @@
 // A schematic head around the model's own source space and electrodes.
 /** @import { Scene, Vector } from "./messages.js" */
 import { spacingOf } from "./cloud.js";
-import { bounds, dot, heading, moved, reach } from "./geometry.js";
+import { bounds, distance, dot, heading, median, moved, reach } from "./geometry.js";
 
-/** From the outermost sources to the scalp, roughly. */
+/** From the outermost sources to the scalp, where no electrodes tell. */
 const SKULL_MM = 13;
 const MERIDIANS = 64;
 const PARALLELS = 31;
@@ -53,15 +53,17 @@ function scalpOf({ points, sensors }) {
   const electrodes = sensors.flatMap(({ kind, position }) =>
     kind === "eeg" && position ? [position] : [],
   );
+  const { middle, half } = bounds(points);
+  const gaps = electrodes.map((electrode) => {
+    const outward = moved([0, 0, 0], moved(electrode, middle, -1), 1 / distance(electrode, middle));
+    return dot(electrode, outward) - reach(points, outward);
+  });
+  const skull = Math.max(median(gaps) ?? SKULL_MM, SKULL_MM / 2);
   // A source space that is only a patch says little about the head, so an adult's stands in.
-  const isPatch = Math.min(...bounds(points).half) < 25;
+  const isPatch = Math.min(...half) < 25 || skull > 3 * SKULL_MM;
   /** @param {Vector} normal */
   const cranium = (normal) =>
-    Math.max(
-      reach(points, normal) + SKULL_MM,
-      reach(electrodes, normal),
-      isPatch ? dot([0, 0, 40], normal) + 88 : 0,
-    );
+    isPatch ? dot([0, 0, 40], normal) + 92 : reach(points, normal) + skull;
   const [width, front] = [cranium([1, 0, 0]) + cranium([-1, 0, 0]), cranium([0, 1, 0])];
   /**
    * An ellipsoid that fills out the face, where there are no sources.
@@ -69,7 +71,7 @@ function scalpOf({ points, sensors }) {
    */
   const face = ([x, y, z]) =>
     0.27 * front * y + 14 * z + Math.hypot(0.47 * width * x, 0.7 * front * y, 66 * z);
-  const planes = evenDirections(1500).map((normal) => ({
+  const planes = evenDirections(1000).map((normal) => ({
     normal,
     offset: Math.max(cranium(normal), face(normal)),
   }));

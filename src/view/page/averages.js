@@ -1,5 +1,5 @@
 // The running average's dipoles against the number of trials.
-/** @import { AverageStep, Dipole, Scene } from "./messages.js" */
+/** @import { AverageStep, Dipole, Scene, Vector } from "./messages.js" */
 /** @import { Pen } from "./canvas.js" */
 /** @import { Point } from "./geometry.js" */
 /** @import { Lane, Scale } from "./lanes.js" */
@@ -8,6 +8,12 @@ import { circle, colour, paint, polyline, slotColour } from "./canvas.js";
 import { byId, byIdOfType, setText, showIf } from "./dom.js";
 import { fixed, roundUp } from "./format.js";
 import { drawLanes } from "./lanes.js";
+
+/**
+ * The average's slots have nothing to do with those of the tracks, so their colours follow on.
+ * @type {(slots: number, slot: number) => string}
+ */
+const averageColour = (slots, slot) => slotColour(slots + slot);
 
 export class Averages {
   #canvas = byIdOfType("average-canvas", HTMLCanvasElement);
@@ -28,7 +34,7 @@ export class Averages {
    * @param {Scene} scene
    * @param {Store} store
    * @param {number} now
-   * @returns {Dipole[]} The chosen average's dipoles at that moment.
+   * @returns {{position: Vector, tint: string}[]} The chosen average's dipoles at that moment.
    */
   draw({ codes, slots }, store, now) {
     if (!codes.length) return [];
@@ -69,7 +75,7 @@ export class Averages {
       ({ slot, position }) => `d${slot + 1}: ${position.map((mm) => fixed(mm, 1)).join(", ")} mm`,
     );
     this.#canvas.title = places.join("\n");
-    return dipoles;
+    return dipoles.map(({ slot, position }) => ({ position, tint: averageColour(slots, slot) }));
   }
 }
 
@@ -93,7 +99,7 @@ function dipoleLane(steps, slots, name, unit, measure) {
         : [0, roundUp(most)],
     draw(pen, x, y) {
       for (let slot = 0; slot < slots; slot++) {
-        drawSteps(pen, steps, x, y, slotColour(slot), ({ fit }) => {
+        drawSteps(pen, steps, x, y, averageColour(slots, slot), ({ fit }) => {
           const dipole = fit.dipoles.find((candidate) => candidate.slot === slot);
           return dipole && measure(dipole);
         });

@@ -6,7 +6,13 @@ import { colour, penOf } from "./canvas.js";
 import { element } from "./dom.js";
 import { distance, median } from "./geometry.js";
 
-const CLOUD_OPACITY = 0.3;
+const CLOUD_OPACITY = 0.27;
+
+/**
+ * A Gaussian with σ of 1.5 cells, which is wide enough to fill the gaps of a grid.
+ * @param {number} cells
+ */
+const splat = (cells) => Math.exp(-(cells ** 2) / 4.5);
 
 /**
  * The usual distance from a point to its nearest neighbour, from a sample of the points.
@@ -32,16 +38,15 @@ export function drawCloud({ pen, width, height }, { place, scale }, points, spac
   const cell = Math.max(0.4 * spacing * scale, 1.5);
   const [columns, rows] = [Math.ceil(width / cell) + 1, Math.ceil(height / cell) + 1];
   const density = new Float32Array(columns * rows);
+  const across = new Float32Array(8);
   for (const point of points) {
     const [x, y] = place(point).map((pixel) => pixel / cell - 0.5);
-    // A Gaussian with σ of 1.5 cells, which is wide enough to fill the gaps of a grid.
-    for (let row = Math.max(Math.ceil(y - 4), 0); row < Math.min(y + 4, rows); row++) {
-      for (
-        let column = Math.max(Math.ceil(x - 4), 0);
-        column < Math.min(x + 4, columns);
-        column++
-      ) {
-        density[row * columns + column] += Math.exp(-((column - x) ** 2 + (row - y) ** 2) / 4.5);
+    const [left, top] = [Math.ceil(x - 4), Math.ceil(y - 4)];
+    for (let step = 0; step < 8; step++) across[step] = splat(left + step - x);
+    for (let row = Math.max(top, 0); row < Math.min(top + 8, rows); row++) {
+      const down = splat(row - y);
+      for (let column = Math.max(left, 0); column < Math.min(left + 8, columns); column++) {
+        density[row * columns + column] += down * across[column - left];
       }
     }
   }

@@ -183,6 +183,6 @@ function offerSpans(spans, refresh) {
     };
   });
   mark();
-  byId("spans").replaceChildren(...buttons);
+  byId("spans").replaceChildren(...(spans.length > 1 ? buttons : []));
   return () => chosen;
 }

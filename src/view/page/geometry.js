@@ -15,7 +15,8 @@ export const moved = (from, along, length) => [
 ];
 
 /** @type {(a: Vector, b: Vector) => number} */
-export const distance = (a, b) => Math.hypot(...moved(a, b, -1));
+export const distance = (a, b) =>
+  Math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2);
 
 /** @type {(values: number[]) => number} */
 export const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];

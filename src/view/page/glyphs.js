@@ -107,9 +107,9 @@ export function drawTruth({ pen, em }, { place }, position) {
 /**
  * @param {Sheet} sheet
  * @param {Projection} projection
- * @param {Dipole} dipole A dipole of the running average.
+ * @param {{position: Vector, tint: string}} dipole A dipole of the running average.
  */
-export function drawAverageDipole({ pen, em }, { place }, { slot, position }) {
+export function drawAverageDipole({ pen, em }, { place }, { position, tint }) {
   const [[x, y], size] = [place(position), 0.5 * em];
   const diamond = polygon([
     [x - size, y],
@@ -117,5 +117,5 @@ export function drawAverageDipole({ pen, em }, { place }, { slot, position }) {
     [x + size, y],
     [x, y + size],
   ]);
-  paint(pen, diamond, { fill: colour("panel"), stroke: slotColour(slot), width: 2 });
+  paint(pen, diamond, { fill: colour("panel"), stroke: tint, width: 2 });
 }

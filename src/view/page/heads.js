@@ -10,7 +10,13 @@ import { plain, ticks } from "./format.js";
 import { camera, dot, hull, moved } from "./geometry.js";
 import { drawAverageDipole, drawConfidence, drawDipole, drawTrails, drawTruth } from "./glyphs.js";
 
-/** @typedef {{trail: Fit[], dipoles: Dipole[], truth: Vector[], average: Dipole[]}} Marks */
+/**
+ * @typedef {object} Marks
+ * @property {Fit[]} trail
+ * @property {Dipole[]} dipoles
+ * @property {Vector[]} truth
+ * @property {{position: Vector, tint: string}[]} average
+ */
 
 /** @type {[string, Vector][]} */
 const SIDES = [
