@@ -52,7 +52,8 @@ impl Feed {
 
     /// Ten maps a second are plenty.
     pub fn field(&self, map: &FieldMap) {
-        let field = Field::new(map);
+        // The live page shows the newest map, whatever its time.
+        let field = Field::new(map.time, map);
         self.board.lock().backlog.post(&Message::Fields(&[field]));
     }
 

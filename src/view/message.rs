@@ -193,16 +193,19 @@ impl Truth {
 /// In SI units, one value per sensor.
 #[derive(Serialize)]
 pub struct Field {
+    /// That of the update. Many updates share one strongest sample, each with its own fit to it.
     time: f64,
+    sample_time: f64,
     measured: Vec<f32>,
     fitted: Vec<f32>,
 }
 
 impl Field {
-    pub fn new(map: &model::FieldMap) -> Self {
+    pub fn new(update_time: f64, map: &model::FieldMap) -> Self {
         let values = |values: &[f32]| values.iter().map(|&value| brief(value.into())).collect();
         Self {
-            time: seconds(map.time),
+            time: seconds(update_time),
+            sample_time: seconds(map.time),
             measured: values(&map.measured),
             fitted: values(&map.fitted),
         }

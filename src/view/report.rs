@@ -21,6 +21,7 @@ pub struct Report {
     scene: message::Scene,
     recording: Recording,
     fits: Thinned<Fit>,
+    newest_update: f64,
     waves: Envelope,
     fields: Thinned<Field>,
     triggers: Thinned<Trigger>,
@@ -33,6 +34,7 @@ impl Report {
             scene: message::Scene::new(scene),
             recording: Recording::default(),
             fits: Thinned::new(DIPOLES / scene.slots.max(1)),
+            newest_update: 0.0,
             waves: Envelope::new(scene, 1),
             fields: Thinned::new(FIELD_VALUES / scene.sensors.len().max(1)),
             triggers: Thinned::new(TRIGGERS),
@@ -50,6 +52,7 @@ impl Report {
     pub fn output(&mut self, output: &Output) {
         match *output {
             Output::Update(update) => {
+                self.newest_update = update.time;
                 self.recording.updates += 1;
                 self.recording.valid += u64::from(update.status == Status::Valid);
                 self.fits.offer(|| Fit::new(update));
@@ -68,9 +71,9 @@ impl Report {
         }
     }
 
-    /// Offer a map after each update, or as often as is handy: the report keeps as many as fit.
+    /// Takes the newest update's map. The report keeps as many as fit.
     pub fn field(&mut self, map: &FieldMap) {
-        self.fields.offer(|| Field::new(map));
+        self.fields.offer(|| Field::new(self.newest_update, map));
     }
 
     pub fn write(&self, path: &Path) -> Result<()> {

@@ -323,6 +323,18 @@ fn a_report_stands_alone_and_holds_names_only_as_data() {
 }
 
 #[test]
+fn a_map_belongs_to_its_update_and_not_to_its_sample() {
+    let mut report = Report::new(&scene());
+    for time in [1.0, 1.5] {
+        report.output(&Output::Update(&update(time)));
+        report.field(&FieldMap { time: 0.75, ..FieldMap::default() });
+    }
+    let (_, messages) = written(&report);
+    let maps = all_of(&messages, "fields")[0];
+    assert!(maps[0]["time"] == 1.0 && maps[1]["time"] == 1.5 && maps[1]["sample_time"] == 0.75);
+}
+
+#[test]
 fn a_long_report_stays_small_and_loses_no_peak() {
     use rand::{RngExt, SeedableRng};
     let mut random = rand::rngs::StdRng::seed_from_u64(1);

@@ -121,7 +121,6 @@ test("a report shows the rows of the tracks as its slider moves", async (context
   await page.waitForSelector("#status.valid");
   assert.equal(await page.textContent("#name"), name);
 
-  const trialsShown = [];
   for (const index of [200, rows.length - 1]) {
     const { time, d1_x, d1_y, d1_z } = rows[index];
     await page.fill("#slider", String(index));
@@ -130,9 +129,10 @@ test("a report shows the rows of the tracks as its slider moves", async (context
     const [dipole] = await drawnDipoles(page);
     assert.ok(apart(dipole.position, [d1_x, d1_y, d1_z]) < 0.1);
     assert.deepEqual(dipole.views, ALL_VIEWS);
-    trialsShown.push(await page.textContent("#trials"));
+    // Twenty events, half a second apart from the first second on.
+    const trials = Math.min(Math.floor(2 * time) - 1, 20);
+    assert.equal(await page.textContent("#trials"), `${trials} trials`);
   }
-  assert.deepEqual(trialsShown, ["2 trials", "20 trials"]);
 
   // At a positive peak the maps are red above the source: left, and towards the back.
   let index = 200;

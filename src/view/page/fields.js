@@ -63,7 +63,7 @@ export class Fields {
     }
     const when = live
       ? "strongest sample, sign held steady"
-      : `at ${fixed(this.#shown?.time, 3, "s")}`;
+      : `strongest sample, at ${fixed(this.#shown?.sample_time, 3, "s")}`;
     setText(byId("field-note"), this.#shown ? when : "no fit");
     for (const kind of this.#kinds) kind.draw(this.#shown, this.#sign);
   }

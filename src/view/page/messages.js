@@ -30,7 +30,8 @@
 /** @typedef {{time: number, low: (number | null)[], high: (number | null)[]}} Wave */
 /** @typedef {{time: number, index: number}} Trigger */
 /** @typedef {{time: number, positions: Vector[]}} Truth */
-/** @typedef {{time: number, measured: (number | null)[], fitted: (number | null)[]}} Field In SI. */
+/** @typedef {(number | null)[]} SensorValues In SI units. */
+/** @typedef {{time: number, sample_time: number, measured: SensorValues, fitted: SensorValues}} Field */
 /** @typedef {{trials: number, fit: Fit}} AverageStep */
 
 /**
