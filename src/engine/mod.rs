@@ -59,8 +59,8 @@ pub struct Engine {
     wants_baseline: bool,
     update: Update,
     has_skipped: bool,
-    /// Pair moves per update, and the fraction of one that is left over.
-    moves: (f64, f64),
+    /// Scans per update for escaping local optima, and the fraction of one that is left over.
+    scans: (f64, f64),
     counts: Counts,
     /// The work since the last update, without the caller's.
     busy: Duration,
@@ -71,7 +71,7 @@ impl Engine {
         let (scene, slots) = (setup.scene(), setup.solver.count.most());
         let (input_channels, window, hop) =
             (setup.input_channels, setup.window_samples, setup.hop_samples);
-        let moves = (setup.moves_per_update(), 0.0);
+        let scans = (setup.escape_scans_per_update(), 0.0);
         let epochs = setup
             .events
             .clone()
@@ -106,7 +106,7 @@ impl Engine {
             readout,
             epochs,
             wants_baseline,
-            moves,
+            scans,
         })
     }
 
@@ -278,11 +278,11 @@ impl Engine {
     }
 
     fn next_effort(&mut self) -> Effort {
-        let (per_update, left_over) = &mut self.moves;
+        let (per_update, left_over) = &mut self.scans;
         *left_over += *per_update;
-        let moves = left_over.floor();
-        *left_over -= moves;
-        Effort::Moves(moves as usize)
+        let scans = left_over.floor();
+        *left_over -= scans;
+        Effort::Scans(scans as usize)
     }
 
     fn solve(&mut self, effort: Effort) {

@@ -49,15 +49,15 @@ impl Setup {
         }
     }
 
-    /// How many pair moves an update may try. They are counted, not timed, so that `track` repeats `run`.
+    /// The effort against local optima. It is counted, not timed, so that `track` repeats `run`.
     ///
     /// Windows that overlap carry one search on between them, and need few. The less they share,
     /// the more each must do alone.
-    pub(super) fn moves_per_update(&self) -> f64 {
+    pub(super) fn escape_scans_per_update(&self) -> f64 {
         let seconds = self.hop_samples as f64 / self.rate_hz;
         let new_share = (self.hop_samples as f64 / self.window_samples as f64).min(1.0);
         let per_second = if self.solver.warm_start {
-            100.0 + 2000.0 * new_share.powi(2)
+            30.0 + 2000.0 * new_share.powi(2)
         } else {
             20_000.0 * new_share
         };

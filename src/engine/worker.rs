@@ -79,7 +79,7 @@ impl Worker {
     pub fn run(mut self) {
         while let Ok(job) = self.jobs.recv() {
             // Falling behind would lose trials, which is worse than a less searching fit.
-            let effort = if self.jobs.is_empty() { Effort::Thorough } else { Effort::Moves(0) };
+            let effort = if self.jobs.is_empty() { Effort::Thorough } else { Effort::Scans(0) };
             self.serve(job, effort);
         }
     }

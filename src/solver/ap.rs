@@ -48,9 +48,10 @@ impl Ap {
     pub fn converge(&mut self, sources: &mut Sources, patience: Patience) -> usize {
         let mut passes = 0;
         let mut moved = true;
+        let off_grid = self.can_polish() && patience.steps > 0;
         while moved && passes < patience.passes {
             (passes, moved) = (passes + 1, false);
-            let off_grid = self.polish(sources, patience.steps);
+            self.polish(sources, patience.steps);
             for index in 0..sources.len() {
                 moved |= !sources[index].settled && self.step(sources, index, off_grid);
             }
@@ -61,14 +62,19 @@ impl Ap {
         passes
     }
 
-    /// Says whether dipoles can lie between grid points.
-    pub fn polish(&mut self, sources: &mut Sources, steps: usize) -> bool {
-        let polish = self.polish.as_mut().filter(|_| steps > 0 && !sources.is_empty());
-        polish.map(|polish| polish.run(&mut self.search, sources, steps)).is_some()
+    /// Whether dipoles can lie between grid points.
+    pub fn can_polish(&self) -> bool {
+        self.polish.is_some()
     }
 
-    /// Places one dipole anew, and says whether it went to another point.
-    fn step(&mut self, sources: &mut Sources, index: usize, off_grid: bool) -> bool {
+    pub fn polish(&mut self, sources: &mut Sources, steps: usize) {
+        if let Some(polish) = self.polish.as_mut().filter(|_| steps > 0 && !sources.is_empty()) {
+            polish.run(&mut self.search, sources, steps);
+        }
+    }
+
+    /// Places one dipole anew, and says whether it went to another point. On the grid it also turns.
+    pub fn step(&mut self, sources: &mut Sources, index: usize, off_grid: bool) -> bool {
         let together = off_grid.then(|| self.search.explained(sources));
         self.search.project_out(sources, Some(index));
         let point = sources[index].point;

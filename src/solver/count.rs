@@ -9,9 +9,9 @@ use super::span::Residual;
 
 /// The `x` of [`Judge::threshold`] at which a dipole is born: about the logarithm of the number of
 /// distinct topographies in a head over the rate of false alarms. docs/accuracy.md has the rates.
-const BIRTH: f64 = 13.0;
+const BIRTH: f64 = 11.0;
 /// The same for a dipole that exists already. The gap is the hysteresis.
-const SURVIVAL: f64 = 9.0;
+const SURVIVAL: f64 = 7.0;
 /// Less than this share of the window's energy may be the head model's error, however quiet the data.
 const SMALLEST_SHARE: f64 = 1e-3;
 
@@ -33,11 +33,11 @@ pub fn try_birth(ap: &mut Ap, sources: &mut Sources) -> bool {
     let before = ap.search.span.residual(window);
     // The new source itself makes the residual look like fewer samples, so those are counted without it.
     let hopeful = Residual { samples: window.count() as f64, ..before };
-    if !ap.add(sources, threshold(hopeful, super::tune("BIRTH", BIRTH), window.energy())) {
+    if !ap.add(sources, threshold(hopeful, BIRTH, window.energy())) {
         return false;
     }
     let newest = sources.len() - 1;
-    let is_born = support(ap, sources, newest, super::tune("BIRTH", BIRTH)) >= 1.0;
+    let is_born = support(ap, sources, newest, BIRTH) >= 1.0;
     if !is_born {
         sources.remove(newest);
     }
@@ -46,7 +46,7 @@ pub fn try_birth(ap: &mut Ap, sources: &mut Sources) -> bool {
 
 /// Ends the dipoles that the others can do without. `is_warm`: they were there in the window before.
 pub fn prune(ap: &mut Ap, sources: &mut Sources, is_warm: bool, patience: Patience) -> usize {
-    let x = if is_warm { SURVIVAL } else { super::tune("BIRTH", BIRTH) };
+    let x = if is_warm { SURVIVAL } else { BIRTH };
     let mut passes = 0;
     loop {
         let supports = (0..sources.len()).map(|index| (support(ap, sources, index, x), index));

@@ -1,96 +1,119 @@
 //! Gets AP out of local optima, where no single dipole can improve but two together can.
+//!
+//! A trial copies the fit, throws one dipole of a pair to a point near the pair's span, and lets AP
+//! settle from there, its partner first. A better result replaces the fit. A trial advances one scan
+//! at a time and outlives the window, so a live update can do as little of it as it has time for.
 
+use super::SourceSpace;
 use super::ap::{Ap, Patience};
-use super::neighbours::NEIGHBOURS;
 use super::source::Sources;
-use super::{SourceSpace, tune};
 use crate::model::Vec3;
 use crate::numeric::{convert, dot, eigen};
 use nalgebra::Matrix3;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
+/// The point is the nearest to the span of 2ⁿ random ones, with n up to this: some throws go far, some do not.
+const DRAWS: u32 = 8;
+/// A trial ends after this many passes at the latest.
+const PASSES: usize = 6;
+/// Gauss–Newton steps before each of its scans.
+const STEPS: usize = 2;
+/// It must explain more by this share, which is above rounding.
+const GAIN: f64 = 1e-7;
+
 pub struct Escape {
     rng: Xoshiro256PlusPlus,
+    /// Empty between trials.
     trial: Sources,
+    next: usize,
+    /// The trial's scans so far, and how many in a row have moved nothing.
+    scans: usize,
+    quiet: usize,
     column: Vec<f64>,
-    p: [f64; 6],
 }
 
 impl Escape {
     pub fn new(space: &SourceSpace, most: usize) -> Self {
-        let p = [
-            tune("MARGIN", 0.0),
-            tune("NEAR", 0.2),
-            tune("DRAWS", 7.0),
-            tune("PASSES", 6.0),
-            tune("MIND", 0.0),
-            tune("X", 0.0),
-        ];
-        Self {
-            rng: SeedableRng::seed_from_u64(0),
-            trial: Sources::new(space, most),
-            column: vec![0.0; space.rank()],
-            p,
-        }
+        let (trial, column) = (Sources::new(space, most), vec![0.0; space.rank()]);
+        Self { rng: SeedableRng::seed_from_u64(0), trial, next: 0, scans: 0, quiet: 0, column }
     }
 
-    /// Makes the moves that follow independent of those before.
-    pub fn reseed(&mut self) {
+    /// Makes the trials that follow independent of those before.
+    pub fn reset(&mut self) {
         self.rng = SeedableRng::seed_from_u64(0);
+        self.trial.clear();
     }
 
-    /// One pair move. Says whether it improved the fit.
-    pub fn try_move(&mut self, ap: &mut Ap, sources: &mut Sources, patience: Patience) -> bool {
-        let count = sources.len();
-        let before = ap.search.explained(sources);
-        let first = self.rng.random_range(0..count);
-        let second = (first + self.rng.random_range(1..count)) % count;
-        ap.search.span.set([&sources[first], &sources[second]]);
-        let (point, weights) = self.candidate(ap, sources[first].point);
+    /// Spends this many scans on trials. There must be two dipoles or more.
+    pub fn run(&mut self, ap: &mut Ap, sources: &mut Sources, scans: usize, patience: Patience) {
+        self.trial.forget_window();
+        for _ in 0..scans {
+            if self.trial.len() != sources.len() {
+                self.start(ap, sources);
+            }
+            let off_grid = ap.can_polish();
+            // Before the partner has moved, polishing would only undo the throw.
+            if self.scans > 0 {
+                ap.polish(&mut self.trial, STEPS);
+            }
+            let moved = ap.step(&mut self.trial, self.next, off_grid);
+            self.quiet = if moved { 0 } else { self.quiet + 1 };
+            (self.next, self.scans) = ((self.next + 1) % sources.len(), self.scans + 1);
+            let is_still = self.quiet + 1 >= sources.len() && self.scans >= sources.len();
+            if self.is_back_at(ap, sources) {
+                self.trial.clear();
+            } else if is_still || self.scans >= PASSES * sources.len() {
+                self.conclude(ap, sources, patience);
+            }
+        }
+    }
+
+    fn start(&mut self, ap: &mut Ap, sources: &Sources) {
+        let thrown = self.rng.random_range(0..sources.len());
+        let partner = (thrown + self.rng.random_range(1..sources.len())) % sources.len();
+        ap.search.span.set([&sources[thrown], &sources[partner]]);
+        let (point, weights) = self.near_span(ap);
         self.trial.copy_from(sources);
-        self.trial.replace(first, &ap.search.space, point, weights);
-        ap.search.project_out(&mut self.trial, Some(second));
-        let needed = before - ap.search.span.explained();
-        let Some(partner) = ap.search.best(needed - self.p[0] * before) else { return false };
-        self.trial.replace(second, &ap.search.space, partner.point, partner.weights);
-        self.trial[second].settled = true;
-        if partner.score <= needed && partner.point == sources[second].point {
-            return false;
-        }
-        ap.converge(&mut self.trial, Patience { passes: self.p[3] as usize, ..patience });
-        let improved = ap.search.explained(&mut self.trial) > before * (1.0 + 1e-7);
-        if improved {
-            sources.copy_from(&self.trial);
-            ap.converge(sources, patience);
-        }
-        improved
+        self.trial.replace(thrown, &ap.search.space, point, weights);
+        (self.next, self.scans, self.quiet) = (partner, 0, 0);
     }
 
-    fn candidate(&mut self, ap: &Ap, near: usize) -> (usize, Vec3) {
+    fn near_span(&mut self, ap: &Ap) -> (usize, Vec3) {
         let (space, span) = (&ap.search.space, &ap.search.span);
-        let is_near = self.rng.random_bool(self.p[1]);
-        let draws = if is_near {
-            1
-        } else {
-            1 << self.rng.random_range(self.p[4] as usize..=self.p[2] as usize)
-        };
-        let mut best = (-1.0, 0, Matrix3::zeros());
-        for _ in 0..draws {
-            let point = match is_near {
-                true => space.neighbours().of(near)[self.rng.random_range(0..NEIGHBOURS)],
-                false => self.rng.random_range(0..space.points().len()),
-            };
+        let mut best = (0, Matrix3::zeros());
+        for _ in 0..1 << self.rng.random_range(0..=DRAWS) {
+            let point = self.rng.random_range(0..space.points().len());
             let mut overlaps = Matrix3::zeros();
             for direction in 0..space.directions() {
                 convert(&mut self.column, space.basis(point, direction));
                 (0..span.count)
                     .for_each(|k| overlaps[(direction, k)] = dot(&self.column, &span.basis[k]));
             }
-            if overlaps.norm_squared() > best.0 {
-                best = (overlaps.norm_squared(), point, overlaps);
+            if overlaps.norm_squared() > best.1.norm_squared() {
+                best = (point, overlaps);
             }
         }
-        (best.1, eigen((best.2 * best.2.transpose()).data.0).1[0].into())
+        (best.0, eigen((best.1 * best.1.transpose()).data.0).1[0].into())
+    }
+
+    /// Whether the trial has come back to the fit, or off the grid, to where polishing would bring it there.
+    fn is_back_at(&self, ap: &Ap, sources: &Sources) -> bool {
+        let is_near = |a: usize, b: usize| {
+            a == b || ap.can_polish() && ap.search.space.neighbours().of(a).contains(&b)
+        };
+        sources
+            .iter()
+            .all(|source| self.trial.iter().any(|other| is_near(source.point, other.point)))
+    }
+
+    fn conclude(&mut self, ap: &mut Ap, sources: &mut Sources, patience: Patience) {
+        ap.polish(&mut self.trial, patience.steps);
+        if ap.search.explained(&mut self.trial) > (1.0 + GAIN) * ap.search.explained(sources) {
+            sources.copy_from(&self.trial);
+            sources.unsettle();
+            ap.converge(sources, patience);
+        }
+        self.trial.clear();
     }
 }

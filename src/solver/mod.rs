@@ -29,7 +29,7 @@ pub use settings::{Count, Method, SolverSettings};
 pub use space::SourceSpace;
 
 use crate::Result;
-use crate::numeric::Real;
+
 use crate::signal::Window;
 use ap::{Ap, Patience};
 use escape::Escape;
@@ -42,29 +42,16 @@ use source::Sources;
 use std::sync::Arc;
 use subspace::Subspace;
 
-pub fn tune(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<std::collections::HashMap<String, f64>> =
-        std::sync::OnceLock::new();
-    let all = ALL
-        .get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect());
-    all.get(name).copied().unwrap_or(default)
-}
-pub static COUNTS: [std::sync::atomic::AtomicUsize; 6] =
-    [const { std::sync::atomic::AtomicUsize::new(0) }; 6];
-fn count(which: usize, by: usize) {
-    COUNTS[which].fetch_add(by, std::sync::atomic::Ordering::Relaxed);
-}
+/// Scans per pair of dipoles that a fit standing alone spends on escaping, and the most in all.
+const THOROUGH_SCANS: (usize, usize) = (300, 3000);
 
-/// Pair moves per pair of dipoles for a fit that stands alone, and the most for any number of dipoles.
-const THOROUGH_MOVES: (usize, usize) = (400, 2400);
-
-/// How many pair moves a fit may try, to get out of a local optimum.
+/// How many scans a fit may spend on getting out of a local optimum.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effort {
     /// The fit stands alone.
     Thorough,
-    /// This many, since later windows carry the search on.
-    Moves(usize),
+    /// This many, since later windows carry the search on. The first of them gets a third of a thorough fit's.
+    Scans(usize),
 }
 
 /// What a method puts in the place of `C`, and the window that it is made from.
@@ -86,7 +73,7 @@ pub struct Solver {
     substitute: Option<Substitute>,
     sources: Sources,
     is_warm: bool,
-    moves: usize,
+
     fit: Fit,
 }
 
@@ -111,7 +98,7 @@ impl Solver {
             }
         };
         let refine = settings.refine && settings.method.alternates();
-        if refine || settings.method == Method::Music {
+        if settings.method == Method::Music {
             space.neighbours();
         }
         let spacing = refine.then(|| space.lattice_spacing()).flatten();
@@ -124,7 +111,7 @@ impl Solver {
             }),
             sources: Sources::new(&space, most),
             is_warm: false,
-            moves: tune("MOVES", 400.0) as usize,
+
             fit: Fit::new(rank, most),
             ap: Ap {
                 polish: spacing.map(|spacing| Polish::new(&space, spacing, most)),
@@ -169,7 +156,7 @@ impl Solver {
         self.is_warm &= self.settings.warm_start && self.settings.method.alternates();
         if !self.is_warm {
             self.sources.clear();
-            self.escape.iter_mut().for_each(Escape::reseed);
+            self.escape.iter_mut().for_each(Escape::reset);
         }
         self.sources.forget_window();
         self.fit.clear();
@@ -262,13 +249,9 @@ impl Solver {
                 .greedy_positions
                 .extend(self.sources.iter().map(|source| points[source.point]));
             let passes = self.ap.converge(&mut self.sources, Patience::PUBLISHED);
-            self.ap.converge(
-                &mut self.sources,
-                Patience {
-                    passes: if self.ap.polish.is_some() { patience.passes } else { 0 },
-                    ..patience
-                },
-            );
+            if self.ap.can_polish() {
+                self.ap.converge(&mut self.sources, patience);
+            }
             passes
         };
         self.escape(effort);
@@ -295,13 +278,14 @@ impl Solver {
     fn escape(&mut self, effort: Effort) {
         let (patience, count) = (self.patience(), self.sources.len());
         let Some(escape) = self.escape.as_mut().filter(|_| count > 1) else { return };
-        let thorough = (self.moves * count * (count - 1) / 2).min(THOROUGH_MOVES.1);
-        let moves = match effort {
+        let thorough = (THOROUGH_SCANS.0 * count * (count - 1) / 2).min(THOROUGH_SCANS.1);
+        let scans = match effort {
             Effort::Thorough => thorough,
-            Effort::Moves(moves) => moves.min(thorough),
+            Effort::Scans(scans) if self.settings.warm_start && !self.is_warm => {
+                scans.max(thorough / 3)
+            }
+            Effort::Scans(scans) => scans,
         };
-        for _ in 0..moves {
-            escape.try_move(&mut self.ap, &mut self.sources, patience);
-        }
+        escape.run(&mut self.ap, &mut self.sources, scans.min(thorough), patience);
     }
 }

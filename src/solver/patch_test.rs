@@ -3,6 +3,9 @@
 //! No point of a patch scores above `τ²` if `‖YᵀQu‖ + η < τ‖Qu‖` for every unit `u` in its subspace,
 //! where `η = ε(s + τ)` and `s² ≥ λmax(QCQ)`. Since `(x + η)² ≤ (1 + t)x² + (1 + 1/t)η²` for any `t > 0`,
 //! that holds if `τ²UᵀQU − (1 + t)UᵀQCQU − (1 + 1/t)η²I` is positive definite, which Cholesky tells.
+//!
+//! A patch's topographies fill only a thin part of its subspace, while the rest reaches far into the
+//! head. So `λ diag(p)` is added, which is negative on that part and large outside it.
 
 use super::bounds::Margins;
 use super::patches::DEPTH;
@@ -11,12 +14,16 @@ use pulp::{Simd, WithSimd};
 
 /// The `‖Qu‖` for which `t` is chosen best.
 const USUAL_LENGTH: f32 = 0.6;
+/// `λ / τ²`. Any value is safe; this one rules out the most on real and simulated data.
+const PENALTY: f32 = 0.02;
 
 pub struct PatchTest<'a> {
     pub group: usize,
     /// The group's `UᵀCU`.
     pub sums: &'a [f32],
     pub leftovers: &'a [f32],
+    pub penalties: &'a [f32],
+
     /// `Uᵀb` and `Uᵀg` for each other dipole, as in [`super::bounds`].
     pub others: &'a Vectors<f32>,
     pub other_count: usize,
@@ -50,7 +57,8 @@ impl WithSimd for PatchTest<'_> {
             for (entry, sum) in row.iter_mut().zip(&sums[..=i]) {
                 *entry = (weight * Lanes(simd, *sum)).1;
             }
-            row[i] = (Lanes(simd, row[i]) + diagonal).1;
+            let penalty = Lanes(simd, S::as_simd_f32s(self.penalties).0[self.group * DEPTH + i]);
+            row[i] = (Lanes(simd, row[i]) + diagonal).plus(penalty, Lanes::splat(simd, PENALTY)).1;
         }
         for other in 0..self.other_count {
             let b = &S::as_simd_f32s(&self.others[2 * other]).0[self.group * DEPTH..][..DEPTH];

@@ -26,6 +26,8 @@ pub struct Patch {
     pub coordinates: Aligned<f32>,
     /// `ε` of each point, in any orientation.
     pub leftovers: Aligned<f32>,
+    /// `p` with `Σ pᵢcᵢ² ≤ 0` for every topography of the patch. It is large where `cᵢ` stays small.
+    penalties: [f32; DEPTH],
 }
 
 pub struct Patches {
@@ -34,6 +36,8 @@ pub struct Patches {
     pub bases: Panels<f32>,
     /// Per patch, the largest `ε / ‖c‖`.
     pub worst_leftovers: Aligned<f32>,
+    /// Every patch's penalties, in the order of [`Patches::row`].
+    pub penalties: Aligned<f32>,
     /// Patches are tested in groups of this many, one per lane.
     pub lanes: usize,
 }
@@ -76,8 +80,7 @@ impl Patches {
     ) -> Self {
         let columns = Columns { values, directions, rank };
         // Work per update grows with the patch count for the projections, and falls with it for the scan.
-        let wanted = (((points.len() * directions) as f64).sqrt()
-            / crate::solver::tune("PDIV", 2.7)) as usize;
+        let wanted = (((points.len() * directions) as f64).sqrt() / 2.7) as usize;
         let wanted = wanted.max(1).next_multiple_of(GROUP);
         let bar = progress::bar("Indexing the grid", 2 * wanted);
         let mut drafts = vec![Draft::new((0..points.len() as u32).collect(), columns)];
@@ -105,7 +108,12 @@ impl Patches {
             drafts[row / (DEPTH * lanes) * lanes + row % lanes].basis
                 [(row / lanes % DEPTH, component)]
         });
-        Self { all, bases, worst_leftovers, lanes }
+        let mut penalties = Aligned::zeros(wanted * DEPTH);
+        for (row, penalty) in penalties.iter_mut().enumerate() {
+            *penalty =
+                all[row / (DEPTH * lanes) * lanes + row % lanes].penalties[row / lanes % DEPTH];
+        }
+        Self { all, bases, worst_leftovers, penalties, lanes }
     }
 
     /// The length of a vector's projection on all patches.
@@ -142,11 +150,7 @@ impl Draft {
         let basis = leading_subspace(&sample);
         let rest = (&sample - basis.transpose() * (&basis * &sample)).norm();
         let leftover = rest / (sample.ncols().max(1) as f32).sqrt() + ROUNDING;
-        Self {
-            badness: leftover * (points.len() as f32).powf(crate::solver::tune("POW", 1.0) as f32),
-            points,
-            basis,
-        }
+        Self { badness: leftover * points.len() as f32, points, basis }
     }
 
     fn finish(&self, columns: Columns, height: usize) -> Patch {
@@ -154,10 +158,12 @@ impl Draft {
         let mut coordinates = Aligned::zeros(padded * directions * DEPTH);
         let mut leftovers = Aligned::zeros(padded);
         let upright = self.basis.transpose();
+        let mut all = Vec::with_capacity(self.points.len() * directions * DEPTH);
         for (block, points) in self.points.chunks(height).enumerate() {
             let mut rest = columns.of(points);
             let inside = &self.basis * &rest;
             rest.gemm(-1.0, &upright, &inside, 1.0);
+            all.extend_from_slice(inside.as_slice());
             for lane in 0..points.len() {
                 let leftover = rest.columns(lane * directions, directions).norm();
                 leftovers[block * height + lane] = leftover + ROUNDING;
@@ -167,14 +173,35 @@ impl Draft {
                 }
             }
         }
-        Patch { points: self.points.clone(), coordinates, leftovers }
+        let penalties =
+            penalties(all.as_chunks().0, directions, leftovers.iter().copied().fold(0.0, f32::max));
+        Patch { points: self.points.clone(), coordinates, leftovers, penalties }
     }
 }
 
-/// [`DEPTH`] orthonormal rows close to the leading left singular vectors, by subspace iteration.
+/// `pᵢ = wᵢ − κ`, where `wᵢ` is one over the RMS of coordinate `i` and `κ` the largest `Σ wᵢcᵢ² / ‖c‖²`.
+fn penalties(columns: &[[f32; DEPTH]], directions: usize, worst_leftover: f32) -> [f32; DEPTH] {
+    let weights: [f32; DEPTH] = std::array::from_fn(|i| {
+        let squares: f32 = columns.iter().map(|c| c[i] * c[i]).sum();
+        (squares / columns.len().max(1) as f32).max(1e-8).sqrt().recip()
+    });
+    let largest = columns.chunks(directions).map(|point| {
+        let form = |a: &[f32; DEPTH], b: &[f32; DEPTH]| {
+            (0..DEPTH).map(|i| weights[i] * a[i] * b[i]).sum::<f32>()
+        };
+        let entry =
+            |i, j| point.get(i).zip(point.get(j)).map_or(0.0, |(a, b)| f64::from(form(a, b)));
+        crate::numeric::eigen::<3>(std::array::from_fn(|i| std::array::from_fn(|j| entry(i, j)))).0
+            [0]
+    });
+    let limit =
+        1.001 * largest.fold(0.0, f64::max) as f32 / (1.0 - worst_leftover.powi(2)).max(1e-6);
+    weights.map(|weight| weight - limit)
+}
+
+/// [`DEPTH`] orthonormal rows close to the leading left singular vectors, by one step of subspace iteration.
 /// Rows beyond the dimension are zero.
 fn leading_subspace(columns: &DMatrix<f32>) -> DMatrix<f32> {
-    const ITERATIONS: usize = 2;
     let depth = DEPTH.min(columns.nrows());
     let mut rows = DMatrix::zeros(DEPTH, columns.nrows());
     if columns.is_empty() {
@@ -185,9 +212,9 @@ fn leading_subspace(columns: &DMatrix<f32>) -> DMatrix<f32> {
     let flipped = columns.transpose();
     let spread = |row: usize, column: usize| ((row * DEPTH + column) as f64).powi(2).sin();
     let mut basis = (&columns * DMatrix::from_fn(columns.ncols(), depth, spread)).qr().q();
-    for _ in 0..ITERATIONS {
-        basis = (&columns * (&flipped * basis)).qr().q();
-    }
-    rows.rows_mut(0, depth).copy_from(&basis.transpose().cast::<f32>());
+    basis = (&columns * (&flipped * basis)).qr().q();
+    let inside = flipped * &basis;
+    let axes = (inside.transpose() * inside).symmetric_eigen().eigenvectors;
+    rows.rows_mut(0, depth).copy_from(&(basis * axes).transpose().cast::<f32>());
     rows
 }

@@ -80,7 +80,6 @@ impl Polish {
                 break;
             }
             if gain.is_some() {
-                super::count(4, 1);
                 self.previous.copy_from(sources);
                 self.take_step(&search.space, sources);
                 if search.explained(sources) > explained && separation(&search.span) >= closest {

@@ -177,10 +177,8 @@ impl Search {
                     (batch[count], count) = (point, count + 1);
                 }
                 self.exact.learn(&self.space, &self.window, &batch[..count]);
-                super::count(2, count);
             }
             self.candidates.pop();
-            super::count(3, 1);
             let found = self.score(point);
             if found.score > floor {
                 return Some(found);
@@ -189,7 +187,6 @@ impl Search {
     }
 
     fn rule_out_patches(&mut self, floor: f32) {
-        super::count(0, 1);
         let patches = &self.space.patches;
         self.verdicts.fill(0.0);
         if floor < 1e-12 {
@@ -200,6 +197,8 @@ impl Search {
                 group,
                 sums: self.sums.group(group),
                 leftovers: &patches.worst_leftovers,
+                penalties: &patches.penalties,
+
                 others: &self.others,
                 other_count: self.span.count,
                 margins: self.margins,
@@ -212,7 +211,6 @@ impl Search {
     /// Fills `bounds` for one patch, and returns the largest.
     fn bound_points(&mut self, index: usize) -> f32 {
         let patches = &self.space.patches;
-        super::count(1, patches.all[index].points.len());
         let (energies, known) = &mut self.energies[index];
         if !*known {
             let sums = &self.sums.group(index / patches.lanes)[index % patches.lanes..];

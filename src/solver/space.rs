@@ -116,7 +116,7 @@ impl SourceSpace {
         moments.transpose()
     }
 
-    /// Found on first use, which [`Solver::new`](super::Solver::new) sees to.
+    /// Found on first use, which [`Solver::new`](super::Solver::new) makes sure is at start-up.
     pub(super) fn neighbours(&self) -> &Neighbours {
         self.neighbours.get_or_init(|| Neighbours::new(&self.points))
     }
