@@ -5,8 +5,6 @@ mod bounds;
 mod count;
 mod escape;
 mod exact;
-#[cfg(test)]
-mod exhaustive;
 mod fit;
 mod interpolate;
 mod methods;

@@ -77,16 +77,6 @@ fn simulate(
     (samples, points)
 }
 
-fn published(method: Method, dipoles: usize) -> SolverSettings {
-    SolverSettings {
-        method,
-        count: Count::Exactly(dipoles),
-        subspace_rank: None,
-        warm_start: true,
-        refine: false,
-    }
-}
-
 proptest! {
     #![proptest_config(seeded_cases(150))]
 

@@ -1,0 +1,154 @@
+//! Whatever goes wrong, no window that is marked valid has a wrong dipole, and fitting resumes.
+
+use super::*;
+use crate::model::SensorFault;
+
+/// Checks every valid update, and returns the statuses in order, each run once.
+fn story(session: &Session, tolerance_mm: f64) -> Vec<Status> {
+    let updates = &session.out.updates;
+    for update in updates.iter().filter(|update| update.status == Status::Valid) {
+        assert!(error_mm(&nearest(update, BACK).1, BACK) < tolerance_mm, "{update:?}");
+    }
+    updates.chunk_by(|a, b| a.status == b.status).map(|run| run[0].status).collect()
+}
+
+/// Eight seconds of alpha on large offsets, with `fault` applied on top.
+fn disturbed(yaml: &str, fault: impl Fn(f64, &mut DVector<f64>)) -> Session {
+    let (mut session, source) = (Session::new(yaml), alpha());
+    session.play(8.0, |time, sample| {
+        source(time, sample);
+        sample
+            .iter_mut()
+            .enumerate()
+            .for_each(|(sensor, value)| *value += 4e-3 * (sensor as f64).sin() + 1e-4);
+        fault(time, sample);
+    });
+    session
+}
+
+#[test]
+fn blinks_jumps_and_missing_numbers_mark_their_windows() {
+    let eyes = HEAD.field(&Vec3::new(0.0, 0.065, 0.03), &Vec3::y());
+    let blink = |time: f64, sample: &mut DVector<f64>| {
+        *sample += &eyes * (250e-6 / eyes.amax() * (-((time - 3.0) / 0.07).powi(2)).exp());
+    };
+    let jump = |time: f64, sample: &mut DVector<f64>| sample[9] += 0.02 * f64::from(time > 3.0);
+    let burst = |value: f64| {
+        move |time: f64, sample: &mut DVector<f64>| {
+            if (3.0..3.1).contains(&time) {
+                sample.fill(value);
+            }
+        }
+    };
+    let sessions = [
+        disturbed("", jump),
+        disturbed("", burst(f64::NAN)),
+        disturbed("", burst(f64::INFINITY)),
+        disturbed("", burst(1e30)),
+        disturbed("", burst(0.0)),
+    ];
+    for session in &sessions {
+        assert_eq!(story(session, 3.0), [Status::Valid, Status::Artifact, Status::Valid]);
+    }
+    // A blink is under way before it is large enough to be told from the brain.
+    let blinking = disturbed("solver: {dipoles: 2}", blink);
+    assert_eq!(story(&blinking, 10.0), [Status::Valid, Status::Artifact, Status::Valid]);
+}
+
+#[test]
+fn a_failed_sensor_is_left_out_and_taken_back() {
+    type Fault = fn(f64) -> f64;
+    let faults: [(Fault, SensorFault); 4] = [
+        (|_| 0.0, SensorFault::Flat),
+        (|time| 0.1 * wave(12.0, time).signum(), SensorFault::Railed),
+        (|_| f64::NAN, SensorFault::NotANumber),
+        (|time| 2e-4 * wave(97.0, time), SensorFault::Noisy),
+    ];
+    for ((value, fault), from) in faults.into_iter().flat_map(|fault| [(fault, 0.0), (fault, 1.0)])
+    {
+        let mut session = disturbed("", |time, sample| {
+            if (from..4.0).contains(&time) {
+                sample[50] = value(time);
+            }
+        });
+        let notices = session.notices();
+        let expected = [
+            Notice::SensorLost { sensor: 50, fault },
+            Notice::Calibrated { rank: 62 },
+            Notice::SensorBack { sensor: 50 },
+            Notice::Calibrated { rank: 63 },
+        ];
+        assert_eq!(notices, expected, "from {from}");
+        assert_eq!(story(&session, 3.0).last(), Some(&Status::Valid));
+        let mut without = session.out.updates.iter().filter(|update| update.time > 3.0);
+        assert!(without.all(|update| update.status == Status::Valid), "{fault:?} from {from}");
+    }
+}
+
+#[test]
+fn the_reference_electrode_stays_in_the_fit() {
+    let (mut plain, mut referenced) = (Session::new(""), Session::new(""));
+    let source = alpha();
+    plain.play(1.0, &source);
+    referenced.play(1.0, |time, sample| {
+        source(time, sample);
+        sample.add_scalar_mut(-sample[30]);
+    });
+    assert_eq!(referenced.notices(), [Notice::Reference { sensor: 30 }]);
+    for (a, b) in plain.out.updates.iter().zip(&referenced.out.updates) {
+        assert!(
+            error_mm(&a.slots[0].unwrap(), b.slots[0].unwrap().position.map(|x| x * 1e3)) < 0.01
+        );
+    }
+}
+
+#[test]
+fn a_gap_starts_the_window_again_and_a_frozen_input_is_no_data() {
+    let mut session = Session::new("");
+    session.play(1.0, alpha());
+    session.samples += 5;
+    session.play(1.0, alpha());
+    session.engine.interrupt();
+    session.play(1.0, alpha());
+    assert!(
+        matches!(session.notices()[..], [Notice::Gap { seconds, .. }] if (seconds - 0.02).abs() < 1e-9)
+    );
+    use Status::{Filling, NoData, Valid};
+    assert_eq!(story(&session, 3.0), [Valid, Filling, Valid, Filling, Valid]);
+    assert_eq!(session.play(1.0, |_, sample| sample.fill(0.0)).last().unwrap().status, NoData);
+    assert_eq!(session.play(1.0, alpha()).last().unwrap().status, Valid);
+}
+
+#[test]
+fn a_baseline_teaches_it_to_ignore_an_interfering_source() {
+    let mut session = Session::new("noise: {baseline_s: 4}");
+    let (source, hum) = (alpha(), field(LEFT) * 200.0);
+    session.play(7.0, |time, sample| {
+        *sample += &hum * wave(23.0, time);
+        sample[3] += 0.01 * f64::from((2.0..2.1).contains(&time));
+        if time > 3.7 {
+            source(time, sample);
+        }
+    });
+    assert_eq!(story(&session, 6.0), [Status::Calibrating, Status::Valid]);
+    assert!(session.engine.baseline().unwrap().0[(3, 3)] < 1e-9);
+}
+
+#[test]
+fn a_detached_worker_rebuilds_while_the_engine_says_calibrating() {
+    let mut session = Session::new("noise: {baseline_s: 1}");
+    let mut worker = session.engine.detach_worker().unwrap();
+    session.play(1.0, |_, _| {});
+    assert!(session.play(1.0, alpha()).iter().all(|update| update.status == Status::Calibrating));
+    worker.catch_up();
+    session.play(1.0, alpha());
+    assert_eq!(story(&session, 4.0), [Status::Calibrating, Status::Valid]);
+}
+
+#[test]
+fn a_push_of_the_wrong_shape_is_refused_whole() {
+    let mut engine = Session::new("").engine;
+    assert!(engine.push(&[0.0; 65], &[0.0], |_| {}).is_err());
+    assert!(engine.push(&[0.0; 128], &[0.0, f64::NAN], |_| {}).is_err());
+    assert_eq!(engine.counts().samples, 0);
+}
