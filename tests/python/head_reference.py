@@ -21,9 +21,7 @@ def sphere(recording: str, sensors: str) -> dict[str, Any]:
     info = mne.io.read_info(recording)
     for channel in info["chs"]:
         if channel["kind"] == mne.io.constants.FIFF.FIFFV_EEG_CH:
-            channel["loc"][3:6] = (
-                0  # potentials against infinity, not the reference electrode
-            )
+            channel["loc"][3:6] = 0  # potentials against infinity, not the reference electrode
     directions = np.random.default_rng(0).standard_normal((200, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     reach = 0.07 if sensors == "eeg" else 0.08
@@ -46,9 +44,7 @@ def bids_montage(path: Path) -> mne.channels.DigMontage:
     sidecar = path.with_name(path.name.replace("electrodes.tsv", "coordsystem.json"))
     marks = json.loads(sidecar.read_text())["AnatomicalLandmarkCoordinates"]
     positions = {row[0]: np.array(row[1:4], float) for row in rows if row[1] != "n/a"}
-    return mne.channels.make_dig_montage(
-        positions, marks["NAS"], marks["LPA"], marks["RPA"]
-    )
+    return mne.channels.make_dig_montage(positions, marks["NAS"], marks["LPA"], marks["RPA"])
 
 
 def montage(file: str) -> dict[str, Any]:
@@ -71,6 +67,4 @@ def montage(file: str) -> dict[str, Any]:
 if __name__ == "__main__":
     mne.set_log_level("ERROR")
     job, *arguments = sys.argv[1:]
-    json.dump(
-        sphere(*arguments) if job == "sphere" else montage(*arguments), sys.stdout
-    )
+    json.dump(sphere(*arguments) if job == "sphere" else montage(*arguments), sys.stdout)

@@ -1,0 +1,156 @@
+"""Prints the offline tables of docs/performance.md and draws docs/performance.svg. Run it on a
+quiet Linux machine. An update runs on one core."""
+
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+
+from harness import positions
+from offline import Bench, error_mm, print_table
+
+WORKLOADS = ("cortex", "volume")
+METHODS = ("ap", "ap-wmusic", "ap-music", "music", "rap-music", "trap-music", "rap-beamformer")
+
+
+def crop(bench: Bench, workload: str, samples: int) -> str:
+    name = f"{workload}-{samples}_raw.fif"
+    raw = mne.io.read_raw_fif(bench.folder / f"{workload}_raw.fif")
+    raw.crop(0, (samples - 1) / 1000).save(bench.folder / name, overwrite=True)
+    return name
+
+
+def updates(bench: Bench, baseline_ms: dict[str, float]) -> Iterator[list[str]]:
+    for workload in WORKLOADS:
+        truth = np.loadtxt(bench.folder / f"{workload}-truth.csv", delimiter=",", skiprows=1)
+        for data, suffix in (("−10 dB", ""), ("noise", "-noise")):
+            run = bench.track(bench.config(workload), f"{workload}{suffix}_raw.fif")
+            error = np.mean([error_mm(found, truth) for found in positions(run.table)])
+            yield [
+                f"{workload}, {data}",
+                f"{baseline_ms[workload]:.0f}",
+                f"{run.warm_ms():.2f}",
+                f"{baseline_ms[workload] / run.warm_ms():.0f}",
+                f"{run.warm_ms(99):.2f}",
+                f"{np.mean(run.table['iterations'][1:] <= 2):.1%}",
+                "" if suffix else f"{error:.2f}",
+            ]
+
+
+def real_data(bench: Bench) -> Iterator[list[str]]:
+    data = bench.reference.parent / "data"
+    bem = {
+        "head": {"forward": str(data / "meg/volume-fwd.fif")},
+        "noise": {"covariance": str(data / "meg/noise-cov.fif")},
+    }
+    for recording, model, config in (
+        ("meg/sample_raw.fif.gz", "BEM, 7 mm, measured noise", bem),
+        ("meg/sample_raw.fif.gz", "sphere, 5 mm", {}),
+        ("eeg/visual-task_raw.fif.gz", "sphere, 5 mm", {}),
+    ):
+        run = bench.track(config | {"solver": {"dipoles": 2}}, data / recording)
+        yield [Path(recording).name, model, f"{run.warm_ms():.2f}", f"{run.warm_ms(99):.2f}"]
+
+
+def start_up(bench: Bench, baseline_ms: float) -> None:
+    short = bench.track(bench.config("volume"), crop(bench, "volume", 250))
+    file_mb = (bench.folder / "volume-fwd.fif").stat().st_size / 1e6
+    print(
+        f"\nStart-up and the first fit on volume: {short.seconds:.1f} s, or "
+        f"{1e3 * short.seconds / baseline_ms:.1f} NumPy updates, and at most "
+        f"{short.peak_mb:.0f} MB, or {short.peak_mb / file_mb:.1f} times the forward file."
+    )
+    raw = mne.io.read_raw_fif(bench.folder / "cortex_raw.fif")
+    long = mne.concatenate_raws([raw.copy() for _ in range(10)])
+    long.save(bench.folder / "long_raw.fif", overwrite=True)
+    rows = []
+    for seconds, recording in ((20, "cortex_raw.fif"), (200, "long_raw.fif")):
+        run = bench.track(bench.config("cortex"), recording)
+        total = run.table["compute_ms"].sum() / 1e3
+        rows.append([seconds, f"{run.seconds:.2f}", f"{total:.2f}", f"{run.peak_mb:.0f}"])
+    print_table("Recording, s", "Wall time, s", "Sum of `compute_ms`, s", "Peak MB", rows=rows)
+
+
+def sweeps(bench: Bench) -> None:
+    cortex, volume = crop(bench, "cortex", 4000), crop(bench, "volume", 4000)
+    names = mne.io.read_info(bench.folder / cortex)["ch_names"]
+
+    def cost(**changes: object) -> float:
+        return bench.track(bench.config("cortex", **changes), cortex).warm_ms()
+
+    def grid(spacing_mm: float) -> tuple[float, float]:
+        head = {
+            "sphere": {"origin_mm": [0, 0, 0]},
+            "grid": {"spacing_mm": spacing_mm, "radius_mm": 64.5},
+        }
+        points = 4 / 3 * np.pi * (64.5 / spacing_mm) ** 3
+        return round(points, -2), bench.track(bench.config("volume", head=head), volume).warm_ms()
+
+    def bads(kept: int) -> dict[str, object]:
+        return {"bads": np.random.default_rng(0).permutation(names)[kept:].tolist()}
+
+    curves = {
+        "Grid points (volume)": [grid(spacing) for spacing in (10, 7, 5, 3.5, 2.5, 1.8)],
+        "Channels": [(count, cost(input=bads(count))) for count in (32, 64, 128, 204, 306)],
+        "Dipoles": [(count, cost(solver={"dipoles": count})) for count in (1, 2, 3, 4, 5)],
+        "Hop, ms": [(hop, cost(window={"hop_ms": hop})) for hop in (1, 2, 5, 10, 20, 50)],
+        "Window, ms": [(ms, cost(window={"length_ms": ms})) for ms in (50, 100, 250, 1000, 2500)],
+    }
+    plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "0", "font.size": 9})
+    figure, axes = plt.subplots(
+        1, len(curves), figsize=(11, 2.6), sharey=True, layout="constrained"
+    )
+    for axis, (title, curve) in zip(axes, curves.items(), strict=True):
+        axis.plot(*np.transpose(curve), "o-", color="#0072b2")
+        is_wide = curve[-1][0] > 20 * curve[0][0]
+        axis.set(xlabel=title, xscale="log" if is_wide else "linear")
+        axis.grid(alpha=0.3)
+    axes[0].set(ylabel="Median update, ms", ylim=(0, None))
+    figure.savefig(Path(__file__).parents[1] / "docs/performance.svg", metadata={"Date": None})
+    rows = [
+        [title, ", ".join(f"{x:g}: {ms:.2f}" for x, ms in curve)] for title, curve in curves.items()
+    ]
+    print_table("Varied", "Value: median ms", rows=rows)
+    short = crop(bench, "cortex", 750)
+    runs = [
+        bench.track(bench.config("cortex", solver={"dipoles": 3, "method": method}), short)
+        for method in METHODS
+    ]
+    print_table("Method", *METHODS, rows=[["Median ms", *(f"{run.warm_ms():.2f}" for run in runs)]])
+
+
+def rap_music(bench: Bench) -> Iterator[list[str]]:
+    for workload in WORKLOADS:
+        raw = mne.io.read_raw_fif(bench.folder / f"{workload}_raw.fif")
+        window = mne.EvokedArray(raw.get_data(stop=250), raw.info)
+        forward = mne.read_forward_solution(bench.folder / f"{workload}-fwd.fif")
+        covariance, dipoles = mne.make_ad_hoc_cov(raw.info), bench.workloads.DIPOLES[workload]
+        start = time.perf_counter()
+        mne.beamformer.rap_music(window, forward, covariance, dipoles)
+        seconds = time.perf_counter() - start
+        config = bench.config(workload, solver={"dipoles": dipoles, "method": "rap-music"})
+        ours = bench.track(config, crop(bench, workload, 750))
+        yield [workload, f"{1e3 * seconds:.0f}", f"{ours.warm_ms():.2f}"]
+
+
+def main() -> None:
+    bench = Bench(__doc__)
+    found = re.findall(r"(\w+): warm NumPy update ([\d.]+) ms", bench.script("baseline.py"))
+    baseline_ms = {workload: float(ms) for workload, ms in found}
+    print_table(
+        *("Workload", "NumPy, ms", "Median, ms", "Times faster", "99th percentile, ms"),
+        *("One or two iterations", "Mean error, mm"),
+        rows=updates(bench, baseline_ms),
+    )
+    print_table("Recording", "Model", "Median, ms", "99th percentile, ms", rows=real_data(bench))
+    start_up(bench, baseline_ms["volume"])
+    sweeps(bench)
+    print_table("Workload", "MNE-Python's `rap_music`, ms", "diptrack's, ms", rows=rap_music(bench))
+
+
+if __name__ == "__main__":
+    main()
