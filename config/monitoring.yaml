@@ -4,6 +4,9 @@
 #   diptrack replay visual-task_raw.fif.gz
 #   diptrack run config/monitoring.yaml --view
 
+head:
+  grid: {spacing_mm: 8}           # the solver finds the positions between the points
+
 filter: {highpass_hz: 1, lowpass_hz: 30}
 
 window: {length_ms: 250, hop_ms: 50}

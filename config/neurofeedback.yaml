@@ -7,6 +7,9 @@
 noise:
   baseline_s: 10                  # a quiet start gives the noise, and the z-score's reference
 
+head:
+  grid: {spacing_mm: 8}           # the solver finds the positions between the points
+
 filter: {highpass_hz: 1, lowpass_hz: 40}
 
 window: {length_ms: 500, hop_ms: 25}

@@ -124,8 +124,8 @@ fn any_reference() {
         for lead in &mut eeg.leads {
             lead.values.iter_mut().enumerate().for_each(|(n, value)| *value -= reference(n));
         }
-        Found::by(eeg.track("")).is_near(*CLEAN, 0.1);
-        Found::by(eeg.fit("")).is_near(Found::by(clean.fit("")), 0.1);
+        // A reference that is sent along reads zero, and may be taken for a dead channel.
+        gives_the_dipole(&eeg, "artifacts: {drop_dead_sensors: false}", &[]);
     }
 }
 

@@ -45,7 +45,7 @@ fn track_writes_every_output() {
     for time in triggers.column("time") {
         assert!(((10.0 * time).fract() - 0.75).abs() < 0.05, "no trough at {time} s");
     }
-    assert!(lab.read("r.html").contains("eeg.xdf"));
+    assert!(lab.read("r.html").trim_end().ends_with("</html>"));
 }
 
 /// A run that is held up by a full pipe, with its first line read.

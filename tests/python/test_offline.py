@@ -210,3 +210,11 @@ def test_a_label_region_follows_its_own_hemisphere(offline: Run, tmp_path: Path)
     offline("track", config, "left_raw.fif", "--sources", "sources.csv")
     last = numbers((tmp_path / "sources.csv").read_text())[-1]
     assert last["lh_amplitude"] > 10 * last["rh_amplitude"]
+
+
+def test_a_reference_electrode_that_reads_zero_stays_in_the_fit(offline: Run) -> None:
+    recording, window = "eeg/eyes-closed.edf", ("--tmin", 1, "--tmax", 2)
+    raw = mne.io.read_raw(recording, preload=True).crop(0, 3)
+    raw.set_eeg_reference(["Fcz."]).save("fcz_raw.fif")
+    [expected] = offline("fit", {"head": COARSE}, recording, *window)
+    assert_same_dipole(*offline("fit", {"head": COARSE}, "fcz_raw.fif", *window), expected)
