@@ -79,7 +79,8 @@ struct Display {
     view: Option<Feed>,
     stop: Stop,
     terminal: Option<ProgressBar>,
-    next: f64,
+    /// When, in seconds from the start, the next line is due.
+    next: Option<f64>,
 }
 
 impl Display {
@@ -96,7 +97,7 @@ impl Display {
             view,
             stop,
             terminal: terminal.filter(|bar| !bar.is_hidden()),
-            next: 0.0,
+            next: None,
         }
     }
 
@@ -107,15 +108,16 @@ impl Display {
             view.truth(update.time, &truth);
         }
         // The samples that came while the model was built would show the start-up as latency.
-        if time < self.next || update.status != Status::Valid || age > self.delay {
+        let next = *self.next.get_or_insert(time + age);
+        if time < next || update.status != Status::Valid {
             return;
         }
         let parts = describe(time, update, age, &truth);
         if let Some(terminal) = &self.terminal {
             terminal.set_message(parts.join("\n") + "\n");
-            self.next = time + 0.1;
+            self.next = Some(time + 0.1);
         } else if writeln!(std::io::stdout(), "{}", parts.join(" | ")).is_ok() {
-            self.next = time + 1.0;
+            self.next = Some(time + 1.0);
         } else {
             self.stop.request();
         }

@@ -105,7 +105,7 @@ struct Compute {
     ring: Reader,
     wiring: Wiring,
     pacer: Pacer,
-    /// With less room than this in the ring, nothing is solved, whatever the timestamps say.
+    /// With less room than this in the ring, the engine jumps to the newest window.
     least_room: usize,
     /// The totals of the engines before this one.
     earlier: Counts,
@@ -150,7 +150,7 @@ impl Compute {
         self.ring.take(count, values);
         let times = arrivals.map(|arrival| arrival.time);
 
-        // A trigger does not say which sample caused it, but follows the one before in the output.
+        // A trigger does not say which sample caused it, but comes next to its source sample.
         let mut cause = arrivals[0];
         let (outbox, pacer) = (&mut self.wiring.outbox, &self.pacer);
         self.engine.push_at(pace, values, &times[..count], |output| match output {
@@ -180,8 +180,10 @@ impl Compute {
         let fire = may_fire(0);
         let differs = |&index: &usize| arrivals[index].restart || may_fire(index) != fire;
         let count = (1..arrivals.len()).find(differs).unwrap_or(arrivals.len());
-        let fresh = self.pacer.solve(&arrivals[count - 1], behind(count - 1), now);
-        let solve = fresh && self.ring.room() >= self.least_room;
+        if self.ring.room() < self.least_room {
+            self.pacer.begin_skipping(now);
+        }
+        let solve = self.pacer.solve(&arrivals[count - 1], behind(count - 1), now);
         (count, Pace { solve, fire: fire && solve })
     }
 

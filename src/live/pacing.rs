@@ -122,17 +122,20 @@ impl Pacer {
     pub fn solve(&mut self, sample: &Arrival, behind: f64, now: f64) -> bool {
         let late = now - sample.time - sample.usual_age;
         let is_newest = behind < self.hop;
-        let allowed = match self.skipping_since {
-            Some(_) if !is_newest => 0.0,
-            _ if now < self.wary_until => self.hop + WARY_SLACK,
-            _ => self.hop + SLACK,
-        };
-        if late <= allowed {
+        let slack = if now < self.wary_until { WARY_SLACK } else { SLACK };
+        // Once it has begun, skipping goes on up to the newest window.
+        if late <= self.hop + slack && (is_newest || self.skipping_since.is_none()) {
             self.skipping_since = None;
             return true;
         }
+        let since = self.begin_skipping(now);
+        is_newest && now - since > LONGEST_SKIP
+    }
+
+    /// Skips to the newest window, whatever the timestamps say. Returns when the skipping began.
+    pub fn begin_skipping(&mut self, now: f64) -> f64 {
         self.wary_until = now + WARY_FOR;
-        is_newest & (now - *self.skipping_since.get_or_insert(now) > LONGEST_SKIP)
+        *self.skipping_since.get_or_insert(now)
     }
 
     /// Whether a trigger may fire on this sample.

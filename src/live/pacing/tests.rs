@@ -55,7 +55,7 @@ fn chunks_of_any_length_lose_no_update() {
 
 #[test]
 fn bursts_lose_no_update_and_no_trigger() {
-    let burst = |t: f64| chunk_end(t, 0.035) + (t % 0.035) / 100.0;
+    let burst = |t: f64| chunk_end(t, 0.035) + (t + 0.035 - chunk_end(t, 0.035)) / 100.0;
     assert!(play(0.001, |t| (burst(t), burst(t))).iter().all(|o| o.solved && o.may_fire));
 }
 

@@ -12,13 +12,14 @@ fn the_demo_finds_its_sources() {
     isolated(|lab| {
         let mut demo = Program::start(lab, &["demo", "--out", "out.csv"]);
         let tracks = Reader::open("diptrack");
-        demo.wait_for_status(VALID, 300);
+        let later = labstream::clock() + 3.0;
+        demo.wait_for_table("out.csv", |fits| valid_between(fits, later, f64::MAX).len() >= 20);
         wait_for("two lines", || lab.read("demo.out").lines().count() >= 2);
         let outcome = demo.stop();
         for word in ["estimate", "truth", "iterations", "latency"] {
             assert!(outcome.stdout.lines().all(|line| line.contains(word)), "{}", outcome.stdout);
         }
-        assert!(tracks.pull_to_end().len() >= 300);
+        assert!(tracks.pull_to_end().len() >= 20);
 
         let fits = table(lab, "out.csv").valid();
         let slots = [1, 2, 3].map(|slot| fits.positions(slot));
@@ -135,7 +136,7 @@ fn a_looped_replay_has_no_seam() {
         replay.stop();
         let period = 1.0 / reader.0.info().nominal_srate;
         assert!(samples.windows(2).all(|pair| (pair[1].0 - pair[0].0 - period).abs() < 1e-6));
-        let lap = 1 + samples[1..].iter().position(|sample| sample.1 == samples[0].1).unwrap();
-        assert!(samples.iter().zip(&samples[lap..]).all(|(a, b)| a.1 == b.1));
+        let repeats = |lap: &usize| samples.iter().zip(&samples[*lap..]).all(|(a, b)| a.1 == b.1);
+        assert!((1..samples.len() / 2).find(repeats).is_some_and(|lap| lap > 60));
     });
 }

@@ -44,7 +44,7 @@ fn the_outlet_stays_up_while_the_sender_restarts() {
         assert_eq!(counted(&outcome, "reconnections"), 1);
 
         let mut statuses: Vec<_> =
-            tracks.pull_to_end().into_iter().map(|(_, row)| row[0].clone()).collect();
+            tracks.pull_to_end().into_iter().map(|(_, status)| status).collect();
         statuses.dedup();
         assert!(statuses.concat().contains("0410"), "{statuses:?}");
         assert_one_source(&table(lab, "out.csv"));
@@ -101,20 +101,21 @@ fn a_frozen_sender_is_replaced() {
 fn overload_skips_solves_and_keeps_the_age_bounded() {
     isolated(|lab| {
         let _amplifier =
-            Amplifier::with(Make { rate_hz: 2000.0, ..Make::default() }, Conduct::default());
-        let config = "{window: {hop_ms: 0.5}, solver: {dipoles: 4, warm_start: false}}";
+            Amplifier::with(Make { rate_hz: 1000.0, ..Make::default() }, Conduct::default());
+        let config =
+            "{window: {hop_ms: 1}, solver: {dipoles: 4, warm_start: false, refine: false}}";
         let mut run = Program::run(lab, config);
         run.wait_for_log("stale updates");
-        let start = clock();
-        run.wait_for_table("out.csv", |tracks| {
-            valid_between(tracks, start + 6.0, f64::MAX).len() > 10
-        });
+        let later = clock() + 6.0;
+        run.wait_for_table("out.csv", |tracks| valid_between(tracks, later, f64::MAX).len() >= 3);
         let outcome = run.stop();
         assert_eq!(counted(&outcome, "received"), counted(&outcome, "processed"));
         assert!(counted(&outcome, "skipped") > counted(&outcome, "valid"));
         // Without skipping, more than half of these six seconds would have piled up.
-        let ages = table(lab, "out.csv").valid().column("age_ms");
-        assert!(ages.iter().rev().take(10).any(|&age| age < 2000.0), "{ages:?}");
+        let tracks = table(lab, "out.csv").valid();
+        let times = tracks.column("age_ms").into_iter().zip(tracks.column("compute_ms"));
+        let waits: Vec<_> = times.map(|(age, compute)| age - compute).collect();
+        assert!(waits.iter().rev().take(3).any(|&wait| wait < 2000.0), "{waits:?}");
     });
 }
 

@@ -173,14 +173,15 @@ impl Reader {
         Self(Inlet::open_with_buffer(info, DEADLINE, 100_000).unwrap())
     }
 
-    /// Everything since the last call: each sample's timestamp, and its values as text.
-    pub fn pull(&mut self) -> Vec<(f64, Vec<String>)> {
-        let samples = std::iter::from_fn(|| self.0.pull(Duration::ZERO).unwrap());
-        samples.map(|s| (s.timestamp, s.values.iter().map(labstream::as_text).collect())).collect()
+    /// Everything since the last call: each sample's timestamp, and its first value as text.
+    pub fn pull(&mut self) -> Vec<(f64, String)> {
+        let waiting = self.0.samples_available();
+        let samples = (0..waiting).map(|_| self.0.pull(Duration::ZERO).unwrap().unwrap());
+        samples.map(|s| (s.timestamp, labstream::as_text(&s.values[0]))).collect()
     }
 
     /// Everything up to the outlet's end.
-    pub fn pull_to_end(mut self) -> Vec<(f64, Vec<String>)> {
+    pub fn pull_to_end(mut self) -> Vec<(f64, String)> {
         let mut samples = Vec::new();
         wait_for("the outlet's end", || {
             samples.extend(self.pull());

@@ -64,8 +64,8 @@ fn triggers_hit_their_phase_and_keep_the_refractory_time() {
         assert_eq!(counted(&outcome, "fired"), written.len());
         assert!(counted(&outcome, "refractory") > written.len());
         assert!(written.windows(2).all(|pair| pair[1] - pair[0] >= 0.45), "{written:?}");
-        for (time, values) in reader.pull_to_end() {
-            assert!(values == ["peak"] && written.contains(&time));
+        for (time, name) in reader.pull_to_end() {
+            assert!(name == "peak" && written.contains(&time));
             let cycles = 10.0 * time;
             assert!((cycles - cycles.round()).abs() * 360.0 < 20.0, "{time} is no peak");
         }
