@@ -22,7 +22,7 @@ CHUNK = 35
 @functools.cache
 def microvolts() -> Array:
     """Two seconds of a 10 Hz source of 100 nAm in a little noise, by sample and channel."""
-    info = mne.create_info(LABELS, RATE_HZ, "eeg").set_montage("spherical_1005")
+    info = mne.create_info(LABELS, RATE_HZ, "eeg").set_montage("biosemi32")
     sphere = mne.make_sphere_model("auto", "auto", info, verbose="error")
     dipole = mne.Dipole([0.0], [SOURCE_MM / 1e3], [1.0], [[0.0, 0.6, 0.8]], [100.0])
     forward, _ = mne.make_forward_dipole(dipole, sphere, info, verbose="error")

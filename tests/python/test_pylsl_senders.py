@@ -96,9 +96,9 @@ def plain(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> tuple[Array
 
 def test_the_plain_way_gives_the_dipole_that_mne_simulated(plain: tuple[Array, float]) -> None:
     position, amplitude = plain
-    # MNE's template head and the built-in one differ a little in size and centre.
-    assert np.linalg.norm(position - SOURCE_MM) < 10
-    assert amplitude == pytest.approx(100 / np.sqrt(2), rel=0.2)
+    # BioSemi's angles and the built-in template's differ by a degree or two.
+    assert np.linalg.norm(position - SOURCE_MM) < 3
+    assert amplitude == pytest.approx(100 / np.sqrt(2), rel=0.05)
 
 
 @pytest.mark.parametrize("name", WAYS)

@@ -12,15 +12,19 @@ from mne_lsl.stream import StreamLSL
 
 from harness import DEADLINE_S, Array, Program, open_inlet, positions, read_table, wait_for
 
+HOP_MS = 50
 CORTICES_MM = np.array([[-60.3, 5.4, 61.9], [44.3, 10.8, 71.2]])
 """Alternating projection in NumPy, on 50 to 150 ms of the auditory field."""
 
 
-def write_config(folder: Path, data: Path, **more: object) -> Path:
+both_solvers = pytest.mark.parametrize("refine", [False, True], ids=["published", "refined"])
+
+
+def write_config(folder: Path, data: Path, refine: bool, **more: object) -> Path:
     sections = {
         "head": {"forward": str(data / "meg/volume-fwd.fif")},
         "noise": {"covariance": str(data / "meg/noise-cov.fif")},
-        "solver": {"dipoles": 2},
+        "solver": {"dipoles": 2, "refine": refine},
     }
     path = folder / "lab.yaml"
     path.write_text(json.dumps(sections | more))
@@ -35,27 +39,31 @@ def assert_auditory(tracks: dict[str, Array], times: Array, hop_s: float) -> Non
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_mne_lsl_plays_the_auditory_field(binary: Path, data: Path, tmp_path: Path) -> None:
+@both_solvers
+def test_mne_lsl_plays_the_auditory_field(
+    binary: Path, data: Path, tmp_path: Path, refine: bool
+) -> None:
     evoked = mne.read_evokeds(data / "meg/auditory-ave.fif", 0, verbose="error").crop(0.05, 0.15)
-    raw = mne.io.RawArray(np.tile(evoked.data, 50), evoked.info, verbose="error")
+    # The player back-dates a whole lap when a chunk ends with the file: here only after 100 s.
+    raw = mne.io.RawArray(np.tile(evoked.data, 101), evoked.info, verbose="error")
     raw.set_annotations(mne.Annotations([0.5], [0.0], ["tone"]))
     rate_hz = raw.info["sfreq"]
-    window = {"length_ms": 1e3 * len(evoked.times) / rate_hz, "hop_ms": 10}
-    config = write_config(tmp_path, data, filter={"highpass_hz": 0}, window=window)
+    window = {"length_ms": 1e3 * len(evoked.times) / rate_hz, "hop_ms": HOP_MS}
+    config = write_config(tmp_path, data, refine, filter={"highpass_hz": 0}, window=window)
     out = tmp_path / "out.csv"
     with PlayerLSL(raw, name="Player"), Program(binary, "run", config, "--out", out) as run:
         run.wait_until("a fit", lambda: 0 in read_table(out).get("status", []))
         stream = StreamLSL(bufsize=60, name="diptrack").connect(timeout=DEADLINE_S)
         try:
             inlet = open_inlet("diptrack")
-            wait_for("updates", lambda: min(inlet.samples_available(), stream.n_new_samples) > 300)
-            rows, times = inlet.pull_chunk(max_samples=300)
+            wait_for("updates", lambda: min(inlet.samples_available(), stream.n_new_samples) > 70)
+            rows, times = inlet.pull_chunk(max_samples=60)
             columns, stream_times = stream.get_data(winsize=3)
             labels = stream.ch_names
         finally:
             stream.disconnect()
         assert labels == inlet.info().get_channel_labels()
-        hop_s = 6 / rate_hz
+        hop_s = round(HOP_MS / 1e3 * rate_hz) / rate_hz
         assert_auditory(dict(zip(labels, np.transpose(rows), strict=True)), np.array(times), hop_s)
         assert_auditory(dict(zip(labels, columns, strict=True)), stream_times, hop_s)
         run.stop()
@@ -69,8 +77,12 @@ def assert_same(live: dict[str, Array], offline: dict[str, Array], start: float)
         np.testing.assert_allclose(live[label][kept], offline[label], 1e-4, 1e-3, err_msg=label)
 
 
-def test_replay_and_run_give_what_track_gives(binary: Path, data: Path, tmp_path: Path) -> None:
-    recording, config = data / "meg/sample_raw.fif.gz", write_config(tmp_path, data)
+@both_solvers
+def test_replay_and_run_give_what_track_gives(
+    binary: Path, data: Path, tmp_path: Path, refine: bool
+) -> None:
+    recording = data / "meg/sample_raw.fif.gz"
+    config = write_config(tmp_path, data, refine, window={"hop_ms": HOP_MS})
     files = {way: [tmp_path / f"{way}-{n}.csv" for n in "12"] for way in ("run", "track")}
     flags = {way: ["--out", out, "--sources", sources] for way, (out, sources) in files.items()}
     subprocess.run([binary, "track", config, recording, *flags["track"]], check=True)

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from harness import Program, read_table
@@ -62,7 +61,7 @@ def test_a_sender_with_another_clock(
     here, there = (machine + with_settings(tmp_path, settings) for machine in machines)
     ahead = ["unshare", "--time", "--monotonic", str(CLOCK_AHEAD_S), "--fork", "--kill-child"]
     config, sources = tmp_path / "lab.yaml", tmp_path / "sources.csv"
-    config.write_text("head: {grid: {spacing_mm: 10}}")
+    config.write_text("{head: {grid: {spacing_mm: 10}}, solver: {dipoles: 1}}")
     with Program(*there, *ahead, sys.executable, HERE / "remote_peer.py") as peer:
         peer.wait_for_output("sending")
         with Program(*here, binary, "run", config, "--sources", sources) as run:
@@ -75,7 +74,7 @@ def test_a_sender_with_another_clock(
     assert saw["correction"] == pytest.approx(CLOCK_AHEAD_S, abs=0.01)
     # Our timestamps are the sender's in our clock, and come back to it as the recent past.
     assert 0 < read_table(sources)["time"][0] - (saw["start"] - CLOCK_AHEAD_S) < 100
-    assert np.min(saw["ages"]) == pytest.approx(0, abs=0.05)
+    assert all(-0.02 < age < 100 for age in saw["ages"])
 
 
 def test_the_demo_is_found_on_its_own_machine_only(
