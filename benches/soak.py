@@ -13,6 +13,7 @@ import tempfile
 import time
 from ctypes import c_double
 from dataclasses import dataclass
+from multiprocessing.synchronize import Event
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,6 @@ from harness import (
     private_network,
     read_table,
     sleep_until,
-    wait_for,
 )
 from workload import CHUNK, RATE_HZ, Workload
 
@@ -60,12 +60,13 @@ def is_nan(sample: Array) -> Array:
     return np.asarray(sample // CHUNK % NAN_EVERY >= NAN_EVERY - 3)
 
 
-def send(folder: Path, reverse: bool, state: Any) -> None:
+def send(folder: Path, reverse: bool, offered: Event, state: Any) -> None:
     """Sends until it is killed. `state` gets the first timestamp and the count of samples."""
     workload = Workload(folder, "cortex")
     if reverse:
         workload.reverse_channels()
     outlet = workload.open_outlet()
+    offered.set()
     outlet.wait_for_consumers(DEADLINE_S)
     state[0] = pylsl.local_clock()
     for index in range(1 << 62):
@@ -87,17 +88,24 @@ def memory_mb(process: int) -> float:
     return int(re.findall(r"VmRSS:\s+(\d+)", status)[0]) / 1024
 
 
-def live(folder: Path, reverse: bool, seconds: float, run: Program) -> tuple[Life, float]:
-    """One life of the sender, and the memory of `run` at its end."""
-    state = PROCESSES.RawArray(c_double, 2)
-    sender = PROCESSES.Process(target=send, args=(folder, reverse, state), daemon=True)
-    sender.start()
-    wait_for("a connection", lambda: state[1] > 0)
-    time.sleep(seconds)
-    memory = memory_mb(run.process.pid)
-    sender.kill()
-    sender.join()
-    return Life(state[0], int(state[1])), memory
+class Sender:
+    """A process whose stream is in reach once this is made."""
+
+    def __init__(self, folder: Path, reverse: bool) -> None:
+        offered, self.state = PROCESSES.Event(), PROCESSES.RawArray(c_double, 2)
+        arguments = (folder, reverse, offered, self.state)
+        self.process = PROCESSES.Process(target=send, args=arguments, daemon=True)
+        self.process.start()
+        offered.wait(DEADLINE_S)
+
+    def kill_after(self, seconds: float, run: Program) -> tuple[Life, float]:
+        """Returns what it sent, and the memory of `run` just before its end."""
+        run.wait_until("a connection", lambda: self.state[1] > 0)
+        time.sleep(seconds)
+        memory = memory_mb(run.process.pid)
+        self.process.kill()
+        self.process.join()
+        return Life(self.state[0], int(self.state[1])), memory
 
 
 def check_samples(run: Program, lives: list[Life], times: Array) -> list[tuple[str, bool]]:
@@ -151,12 +159,15 @@ def soak(binary: Path, folder: Path, minutes: float, kills: int, scratch: Path) 
     workload = Workload(folder, "cortex")
     out, sources = scratch / "out.csv", scratch / "sources.csv"
     config = workload.write_config(scratch)
+    first, seconds = Sender(folder, reverse=False), 60 * minutes / kills
     reader = PROCESSES.Process(target=stall, daemon=True)
     reader.start()
     try:
         with Program(binary, "run", config, "--out", out, "--sources", sources) as run:
-            # Every fourth sender has its channels in another order, which needs a new model.
-            ended = [live(folder, n % 4 == 1, 60 * minutes / kills, run) for n in range(kills)]
+            ended = [first.kill_after(seconds, run)]
+            for number in range(1, kills):
+                # Every fourth sender has its channels in another order, which needs a new model.
+                ended.append(Sender(folder, reverse=number % 4 == 1).kill_after(seconds, run))
             run.stop()
             lives = [life for life, _ in ended]
             checks = check_samples(run, lives, read_table(sources)["time"])

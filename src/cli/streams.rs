@@ -3,23 +3,21 @@
 use super::results::print;
 use crate::Result;
 use crate::live::lsl::{self, Stream};
-use std::collections::BTreeMap;
+use std::time::Duration;
 
-/// A search is a UDP packet, which may get lost.
-const ROUNDS: usize = 2;
+/// Long enough to ask more than once, since a query may get lost.
+const WAIT: Duration = Duration::from_millis(1500);
 const TITLES: [&str; 7] = ["name", "type", "channels", "rate_hz", "format", "source_id", "host"];
 
 pub fn execute() -> Result<()> {
     lsl::configure(lsl::Reach::Configured)?;
-    let mut found = BTreeMap::new();
-    for _ in 0..ROUNDS {
-        found.extend(lsl::resolve()?.into_iter().map(|s| ((s.name.clone(), s.uid.clone()), s)));
-    }
+    let mut found = lsl::resolve(WAIT)?;
+    found.sort_by(|a, b| (&a.name, &a.host).cmp(&(&b.name, &b.host)));
     if found.is_empty() {
         tracing::warn!("no stream is in reach: check the sender, the firewall and lsl_api.cfg");
         return Ok(());
     }
-    let rows = std::iter::once(TITLES.map(String::from)).chain(found.values().map(row));
+    let rows = std::iter::once(TITLES.map(String::from)).chain(found.iter().map(row));
     print(&align(&rows.collect::<Vec<_>>()))
 }
 

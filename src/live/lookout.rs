@@ -6,8 +6,9 @@ use crate::Result;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-/// A search is hundreds of multicast packets, so they become rarer as the wait goes on.
-const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+/// A search is hundreds of multicast packets, so they become rarer as the wait goes on. They
+/// also listen longer, for a sender that is too busy to answer at once.
+const LONGEST_PAUSE: Duration = Duration::from_millis(1500);
 
 /// Searches on a thread of its own, so that samples which come meanwhile are not kept waiting.
 pub struct Lookout {
@@ -30,7 +31,7 @@ impl Lookout {
             let pause = (self.start.elapsed() / 20).min(LONGEST_PAUSE);
             let search = move || {
                 std::thread::sleep(pause);
-                lsl::resolve()
+                lsl::resolve(pause)
             };
             self.search = Some(threads::spawn("search", search)?);
         }

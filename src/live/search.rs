@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 pub const OWN_SOURCE: &str = "diptrack-output:";
 /// How long a command waits for its input to appear.
 const WAIT: Duration = Duration::from_secs(10);
+const LONGEST_SEARCH: Duration = Duration::from_secs(2);
 /// The types that MEG and EEG are sent under. MNE-LSL leaves the type of mixed channels empty.
 const BRAIN_TYPES: [&str; 6] = ["eeg", "meg", "mag", "grad", "meg/eeg", ""];
 
@@ -78,7 +79,8 @@ impl Query {
         let start = Instant::now();
         let mut first = true;
         loop {
-            let streams = lsl::resolve()?;
+            // Each search listens longer, for a sender that is too busy to answer at once.
+            let streams = lsl::resolve((start.elapsed() / 2).min(LONGEST_SEARCH))?;
             if let Some(stream) = self.signal(&streams)? {
                 return Ok((stream, streams));
             }

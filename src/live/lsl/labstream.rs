@@ -13,6 +13,9 @@ use std::time::Duration;
 
 pub(super) type Address = Box<StreamInfo>;
 
+/// labstream repeats its queries after this long.
+const ROUND: Duration = Duration::from_millis(400);
+
 pub(super) fn load(settings: &str) -> Result<()> {
     labstream_net::config::set_content(settings);
     Ok(())
@@ -23,10 +26,11 @@ pub fn clock() -> f64 {
     labstream::clock()
 }
 
-/// Every stream of this session that answers one round of queries.
-pub fn resolve() -> Result<Vec<Stream>> {
+/// Every stream of this session that answers within `wait`, or within one round of queries.
+pub fn resolve(wait: Duration) -> Result<Vec<Stream>> {
     let query = labstream::Query::session();
-    let found = labstream_net::resolve(query.as_str(), 0, PATIENCE).map_err(cannot_search)?;
+    let wait = wait.max(ROUND);
+    let found = labstream_net::resolve(query.as_str(), usize::MAX, wait).map_err(cannot_search)?;
     let stream = |info: StreamInfo| Stream {
         name: unescape(&info.name),
         stream_type: unescape(&info.stream_type),

@@ -10,7 +10,7 @@ use std::time::Duration;
 pub(super) type Address = String;
 
 /// Long enough for the queries to `KnownPeers`, which go out half a second after the others.
-const SEARCH_SECONDS: f64 = 1.0;
+const ROUND: Duration = Duration::from_secs(1);
 /// How much an outlet keeps for a slow reader. This is liblsl's default.
 const OUTLET_SECONDS: i32 = 360;
 
@@ -29,8 +29,8 @@ pub fn clock() -> f64 {
     lsl::local_clock()
 }
 
-/// Every stream of this session that answers one round of queries.
-pub fn resolve() -> Result<Vec<Stream>> {
+/// Every stream of this session that answers within `wait`, or within one round of queries.
+pub fn resolve(wait: Duration) -> Result<Vec<Stream>> {
     let stream = |info: &StreamInfo| {
         Ok(Stream {
             name: info.stream_name(),
@@ -44,7 +44,8 @@ pub fn resolve() -> Result<Vec<Stream>> {
             address: info.to_xml().map_err(cannot_search)?,
         })
     };
-    lsl::resolve_streams(SEARCH_SECONDS).map_err(cannot_search)?.iter().map(stream).collect()
+    let seconds = wait.max(ROUND).as_secs_f64();
+    lsl::resolve_streams(seconds).map_err(cannot_search)?.iter().map(stream).collect()
 }
 
 /// A connection to one run of one sender. It never recovers by itself, since the header must be
