@@ -98,9 +98,10 @@ class Sender:
         self.process.start()
         offered.wait(DEADLINE_S)
 
-    def kill_after(self, seconds: float, run: Program) -> tuple[Life, float]:
-        """Returns what it sent, and the memory of `run` just before its end."""
-        run.wait_until("a connection", lambda: self.state[1] > 0)
+    def kill_after(self, seconds: float, run: Program, number: int) -> tuple[Life, float]:
+        """Returns what the sender of this `number` sent, and the memory of `run` at its end."""
+        ready = re.compile("publishing|reconnected")
+        run.wait_until("a connection", lambda: len(ready.findall(run.output())) > number)
         time.sleep(seconds)
         memory = memory_mb(run.process.pid)
         self.process.kill()
@@ -164,10 +165,11 @@ def soak(binary: Path, folder: Path, minutes: float, kills: int, scratch: Path) 
     reader.start()
     try:
         with Program(binary, "run", config, "--out", out, "--sources", sources) as run:
-            ended = [first.kill_after(seconds, run)]
+            ended = [first.kill_after(seconds, run, 0)]
             for number in range(1, kills):
                 # Every fourth sender has its channels in another order, which needs a new model.
-                ended.append(Sender(folder, reverse=number % 4 == 1).kill_after(seconds, run))
+                sender = Sender(folder, reverse=number % 4 == 1)
+                ended.append(sender.kill_after(seconds, run, number))
             run.stop()
             lives = [life for life, _ in ended]
             checks = check_samples(run, lives, read_table(sources)["time"])
