@@ -96,7 +96,7 @@ def print_delays(binary: Path, cortex: Workload, seconds: float) -> None:
     }
     print("| Path | Answers | Median, ms | 99th percentile, ms |\n|---|---|---|---|")
     for path, measured in paths.items():
-        median, worst = np.percentile(measured, [50, 99])
+        median, worst = np.percentile(measured or [np.nan], [50, 99])
         print(f"| {path} | {len(measured)} | {median:.2f} | {worst:.2f} |")
 
 
