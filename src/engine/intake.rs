@@ -122,6 +122,8 @@ impl Intake {
         }
         let is_artifact =
             self.detector.as_mut().is_some_and(|detector| detector.is_artifact(&self.sample));
+        let is_artifact =
+            is_artifact || self.watch.as_ref().is_some_and(SensorWatch::has_wild_sensor);
         if is_artifact || is_missing {
             self.clean_from = at + 1;
         }

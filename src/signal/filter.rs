@@ -49,8 +49,13 @@ impl Section {
 pub struct Filter {
     rate_hz: f64,
     sections: Vec<Section>,
-    /// Each sensor's first sample. The sections see only the change since, so an offset does not ring.
+    /// Each sensor's level at the start. The sections see only the change since, so an offset does not ring.
     levels: Vec<f64>,
+    /// A single sample's noise would ring instead, so before a high-pass the level is the mean of the
+    /// first `averaged` samples. These are how many each sensor has had, and the fewest.
+    averaged: f64,
+    ages: Vec<f64>,
+    youngest: f64,
     passes_level: bool,
 }
 
@@ -72,12 +77,14 @@ impl Filter {
             add(hz, &[NOTCH_QUALITY], |c| [1.0, -2.0 * c, 1.0]);
         }
         let passes_level = settings.highpass_hz.is_none();
-        Self { rate_hz, sections, levels: vec![0.0; sensors], passes_level }
+        let averaged = settings.highpass_hz.map_or(0.0, |hz| rate_hz / (2.0 * hz));
+        let (levels, ages) = (vec![0.0; sensors], vec![0.0; sensors]);
+        Self { rate_hz, sections, levels, averaged, ages, youngest: 0.0, passes_level }
     }
 
     /// Forgets a sensor's past, as if it had always been at `level`.
     pub fn restart(&mut self, sensor: usize, level: f64) {
-        self.levels[sensor] = level;
+        (self.levels[sensor], self.ages[sensor], self.youngest) = (level, 0.0, 0.0);
         for state in self.sections.iter_mut().flat_map(|section| &mut section.state) {
             state[sensor] = 0.0;
         }
@@ -88,6 +95,15 @@ impl Filter {
         const TINY: f64 = 1e-100;
         if self.sections.is_empty() {
             return;
+        }
+        if self.youngest < self.averaged {
+            self.youngest += 1.0;
+            for ((level, age), value) in self.levels.iter_mut().zip(&mut self.ages).zip(&*sample) {
+                if *age < self.averaged {
+                    *age += 1.0;
+                    *level += (value - *level) / *age;
+                }
+            }
         }
         sample.iter_mut().zip(&self.levels).for_each(|(value, level)| *value -= level);
         for Section { b, a, state: [first, second] } in &mut self.sections {

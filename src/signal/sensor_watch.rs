@@ -11,13 +11,14 @@ const LONGEST_PROBATION: f64 = 120.0;
 const FLAT: f64 = 300.0;
 /// A loose sensor must be that noisy for this many seconds: shorter bursts are artifacts.
 const NOISY_FOR: f64 = 1.0;
+/// How much of the misfit is carried from one block to the next.
+const MISFIT_MEMORY: f64 = 0.95;
 
 #[derive(Clone, Copy, Default)]
 struct State {
     suspect_blocks: usize,
     sound_blocks: usize,
     losses: i32,
-    is_reference: bool,
 }
 
 pub struct SensorWatch {
@@ -34,9 +35,11 @@ pub struct SensorWatch {
     states: Vec<State>,
     used: Vec<bool>,
     scratch: Vec<f64>,
-    /// Each electrode's nearest ones, and over the first block its squared distance from their mean.
+    /// Each electrode's nearest ones, and how far its steps have lately been from their mean.
     neighbours: Vec<Vec<usize>>,
     misfit: Vec<f64>,
+    reference: Option<usize>,
+    has_wild_sensor: bool,
 }
 
 impl SensorWatch {
@@ -58,11 +61,18 @@ impl SensorWatch {
             scratch: Vec::with_capacity(sensors.len()),
             neighbours: (0..sensors.len()).map(|s| nearest_electrodes(sensors, s)).collect(),
             misfit: zeros(),
+            reference: None,
+            has_wild_sensor: false,
         }
     }
 
     pub fn used(&self) -> &[bool] {
         &self.used
+    }
+
+    /// A sensor looked railed or loose in the last block, and is still in use.
+    pub fn has_wild_sensor(&self) -> bool {
+        self.has_wild_sensor
     }
 
     pub fn has_lost_any(&self) -> bool {
@@ -76,11 +86,11 @@ impl SensorWatch {
 
     /// Takes an unfiltered sample, with NaN for what is missing, and reports changes in [`Self::used`].
     pub fn observe(&mut self, sample: &[f64], report: impl FnMut(Notice)) {
-        if self.first_block && self.filled > 0 {
+        if self.first_block && self.filled > 0 || self.reference.is_some() {
             let step = |s: usize| sample[s] - self.previous[s];
             for (s, near) in self.neighbours.iter().enumerate() {
                 let expected = near.iter().map(|&n| step(n)).sum::<f64>() / near.len() as f64;
-                self.misfit[s] += (step(s) - expected).powi(2);
+                self.misfit[s] += (step(s) - expected).powi(2).max(0.0);
             }
         }
         let sums = self.roughness.iter_mut().zip(&mut self.repeats).zip(&mut self.missing);
@@ -104,6 +114,16 @@ impl SensorWatch {
     }
 
     fn judge(&mut self, mut report: impl FnMut(Notice)) {
+        if self.first_block {
+            self.reference =
+                (0..self.sensors.len()).find(|&sensor| self.looks_like_reference(sensor));
+            self.reference.into_iter().for_each(|sensor| report(Notice::Reference { sensor }));
+        } else {
+            self.reference =
+                self.reference.take().filter(|&sensor| self.looks_like_reference(sensor));
+        }
+        self.misfit.iter_mut().for_each(|misfit| *misfit *= MISFIT_MEMORY);
+        self.has_wild_sensor = false;
         for kind in [ChannelKind::Mag, ChannelKind::Grad, ChannelKind::Eeg] {
             let roughness = self.median(kind, |watch| &watch.roughness);
             let repeats = self.median(kind, |watch| &watch.repeats);
@@ -116,12 +136,10 @@ impl SensorWatch {
                 if self.sensors[sensor].kind != kind {
                     continue;
                 }
-                if self.first_block && self.looks_like_reference(sensor) {
-                    self.states[sensor].is_reference = true;
-                    report(Notice::Reference { sensor });
-                }
                 let fault = self.fault(sensor, roughness, repeats);
                 self.advance(sensor, fault).into_iter().for_each(&mut report);
+                let is_wild = matches!(fault, Some((SensorFault::Railed | SensorFault::Noisy, _)));
+                self.has_wild_sensor |= is_wild && self.used[sensor];
             }
         }
     }
@@ -135,7 +153,7 @@ impl SensorWatch {
         let repeats_are_rare = repeats < 0.2 * block;
         if self.missing[sensor] > 0.5 * block {
             Some((SensorFault::NotANumber, if self.first_block { 1 } else { 4 }))
-        } else if own == 0.0 && self.states[sensor].is_reference {
+        } else if self.reference == Some(sensor) {
             None
         } else if own * FLAT * FLAT < roughness {
             let blocks = if own == 0.0 && repeats_are_rare { 1 } else { 4 };
@@ -167,7 +185,7 @@ impl SensorWatch {
     }
 
     /// The reference electrode reads zero, and is sound. It is told from a dead one by being alone
-    /// in that, and by fitting its neighbours as well as other electrodes fit theirs.
+    /// in that, and for as long as it fits its neighbours as well as other electrodes fit theirs.
     fn looks_like_reference(&mut self, sensor: usize) -> bool {
         let is_zero = |s: usize| self.roughness[s] == 0.0 && self.previous[s] == 0.0;
         let electrodes = (0..self.sensors.len()).filter(|&s| !self.neighbours[s].is_empty());

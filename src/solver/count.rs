@@ -13,7 +13,10 @@ const BIRTH: f64 = 11.0;
 /// The same for a dipole that exists already. The gap is the hysteresis.
 const SURVIVAL: f64 = 7.0;
 /// Less than this share of the window's energy may be the head model's error, however quiet the data.
-const SMALLEST_SHARE: f64 = 1e-3;
+const SMALLEST_SHARE: f64 = 2e-3;
+/// A source that moves or is spread out looks like two with nearly one topography. A dipole whose
+/// squared sine to the others' span is below the first number must explain the second share.
+const TWINS: (f64, f64) = (0.1, 0.02);
 
 /// The energy that a further dipole must explain of this residual.
 ///
@@ -64,5 +67,7 @@ fn support(ap: &mut Ap, sources: &mut Sources, index: usize, x: f64) -> f64 {
     let (span, window) = (&ap.search.span, &ap.search.window);
     let (with, own) = (span.residual(window), span.own_share(index));
     let without = Residual { energy: with.energy + own, dimensions: with.dimensions + 1.0, ..with };
-    own / threshold(without, x, window.energy())
+    let is_twin = span.inverse_gram(index, index) * TWINS.0 > 1.0;
+    let least = if is_twin { TWINS.1 * window.energy() } else { 0.0 };
+    own / threshold(without, x, window.energy()).max(least)
 }

@@ -8,6 +8,13 @@ use std::f64::consts::PI;
 const REACH: f64 = 0.025;
 /// Between tracks that are equally near, a right angle counts as this many metres.
 const TURN: f64 = 0.01;
+/// The same for a change of strength by a factor e.
+const SURGE: f64 = 0.003;
+/// A spare dipole can split a source in two for a while. The track that has lasted e times longer
+/// counts as this much nearer, so that it is the one that goes on.
+const SENIORITY: f64 = 0.005;
+/// A dipole in pure noise has less than this strength.
+const NOISE: f64 = 3.0;
 /// How many ended tracks are kept for their source's return.
 const REMEMBERED: usize = 32;
 
@@ -17,11 +24,14 @@ struct Track {
     slot: usize,
     position: Vec3,
     orientation: Vec3,
+    strength: f64,
     /// Where it was while it was strong. A fading source's dipole wanders off before it ends.
     home: Vec3,
     /// How much the home rests on, and the most that it ever did.
     weight: f64,
     greatest_weight: f64,
+    /// In how many fits it was more than noise.
+    age: u64,
 }
 
 pub struct Tracker {
@@ -89,19 +99,25 @@ impl Tracker {
     fn nearest_pair(&self, fit: &Fit) -> Option<(usize, usize)> {
         let open = self.slots.iter().flatten().filter(|track| self.links[track.slot].is_none());
         let pairs = open.flat_map(|track| {
-            let free = fit.dipoles.iter().enumerate().filter(|(index, _)| !self.is_linked(*index));
+            let free = fit.dipoles.iter().enumerate().filter(move |(index, dipole)| {
+                !self.is_linked(*index) && !self.gives_way(track, dipole)
+            });
             free.filter_map(move |(index, dipole)| {
-                Some((track.cost(&track.position, dipole)?, track.slot, index))
+                let lead = SENIORITY * (track.age as f64).ln_1p();
+                Some((track.cost(&track.position, dipole)? - lead, track.slot, index))
             })
         });
         pairs.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, slot, index)| (slot, index))
     }
 
+    /// A track of mere noise does not take over a source that returns.
+    fn gives_way(&self, track: &Track, dipole: &Estimate) -> bool {
+        let mut sources = self.ended.iter().take_while(|old| old.age > 0);
+        track.age == 0 && sources.any(|old| old.cost(&old.home, dipole).is_some())
+    }
+
     fn remember(&mut self, track: Track) {
-        self.ended.insert(
-            self.ended.partition_point(|old| old.greatest_weight > track.greatest_weight),
-            track,
-        );
+        self.ended.insert(self.ended.partition_point(|old| old.age > track.age), track);
         self.ended.truncate(REMEMBERED);
     }
 
@@ -114,15 +130,17 @@ impl Tracker {
             None if returning_only => return,
             None => {
                 self.last_number = self.last_number.wrapping_add(1).max(1);
-                let Estimate { position, orientation, .. } = *dipole;
+                let Estimate { position, orientation, strength, .. } = *dipole;
                 Track {
                     number: self.last_number,
                     slot: free,
                     position,
                     orientation,
+                    strength,
                     home: position,
                     weight: 0.0,
                     greatest_weight: 0.0,
+                    age: 0,
                 }
             }
         };
@@ -136,17 +154,19 @@ impl Tracker {
 impl Track {
     fn cost(&self, from: &Vec3, dipole: &Estimate) -> Option<f64> {
         let distance = (dipole.position - from).norm();
-        (distance <= REACH)
-            .then(|| distance + TURN * (1.0 - dipole.orientation.dot(&self.orientation).abs()))
+        let turn = 1.0 - dipole.orientation.dot(&self.orientation).abs();
+        let surge = ((dipole.strength + 1.0) / (self.strength + 1.0)).ln().abs();
+        (distance <= REACH).then_some(distance + TURN * turn + SURGE * surge)
     }
 
     fn advance(&mut self, dipole: &Estimate, sign: f64, memory: f64) -> Dipole {
         (self.position, self.orientation) = (dipole.position, dipole.orientation * sign);
-        // A dipole in pure noise has a strength below 2, and leaves the home where it is.
-        let weight = (dipole.strength - 2.0).max(0.0).powi(2) + 1e-9;
+        self.strength = dipole.strength;
+        self.age += u64::from(dipole.strength > NOISE);
+        let weight = (dipole.strength - NOISE).max(0.0).powi(2) + 1e-9;
         self.weight = memory * self.weight + weight;
         self.greatest_weight = self.greatest_weight.max(self.weight);
-        let inertia = self.weight.max(1e-6 * self.greatest_weight);
+        let inertia = self.weight.max(1e-3 * self.greatest_weight);
         self.home += (dipole.position - self.home) * (weight / inertia);
         Dipole {
             track: self.number,

@@ -37,7 +37,10 @@ def describe_projectors(projectors: list[Any]) -> list[Case]:
 def describe_info(info: mne.Info) -> Case:
     types = info.get_channel_types()
     placed = {"eeg": 3, "mag": 12, "grad": 12, "ref_meg": 12}
-    locs = [channel["loc"][: placed.get(kind, 0)] for channel, kind in zip(info["chs"], types)]
+    locs = [
+        channel["loc"][: placed.get(kind, 0)]
+        for channel, kind in zip(info["chs"], types, strict=True)
+    ]
     grade = mne._fiff.compensator.get_current_comp(info)
     weights = [one["data"]["data"] for one in info.get("comps", []) if one["kind"] == grade]
     maxfiltered = any("in_order" in str(one) for one in info.get("proc_history", []))
@@ -133,7 +136,7 @@ def xdf() -> Iterator[Case]:
         markers = [
             (time - start, sample[0])
             for one in texts
-            for time, sample in zip(one["time_stamps"], one["time_series"])
+            for time, sample in zip(one["time_stamps"], one["time_series"], strict=True)
         ]
         markers.sort(key=lambda marker: marker[0])
         yield {

@@ -59,7 +59,7 @@ fn blinks_jumps_and_missing_numbers_mark_their_windows() {
 fn a_failed_sensor_is_left_out_and_taken_back() {
     type Fault = fn(f64) -> f64;
     let faults: [(Fault, SensorFault); 4] = [
-        (|_| 0.0, SensorFault::Flat),
+        (|_| 1e-3, SensorFault::Flat),
         (|time| 0.1 * wave(12.0, time).signum(), SensorFault::Railed),
         (|_| f64::NAN, SensorFault::NotANumber),
         (|time| 2e-4 * wave(97.0, time), SensorFault::Noisy),
@@ -100,6 +100,23 @@ fn the_reference_electrode_stays_in_the_fit() {
             error_mm(&a.slots[0].unwrap(), b.slots[0].unwrap().position.map(|x| x * 1e3)) < 0.01
         );
     }
+}
+
+#[test]
+fn a_dead_electrode_that_reads_zero_is_not_kept_as_the_reference() {
+    let (mut session, source, dead) = (Session::new(""), alpha(), field(BACK).iamax());
+    session.play(3.0, |time, sample| {
+        // At first it looks just like one.
+        sample.add_scalar_mut(-sample[dead]);
+        if time > 1.0 {
+            source(time, sample);
+            sample[dead] = 0.0;
+        }
+    });
+    let lost = Notice::SensorLost { sensor: dead, fault: SensorFault::Flat };
+    assert_eq!(session.notices()[..2], [Notice::Reference { sensor: dead }, lost]);
+    session.out.updates.retain(|update| update.time > 1.4);
+    assert_eq!(story(&session, 3.0), [Status::Valid]);
 }
 
 #[test]

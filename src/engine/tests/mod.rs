@@ -16,7 +16,7 @@ use std::sync::LazyLock;
 
 const RATE_HZ: f64 = 250.0;
 /// Each electrode's noise, in volts.
-const NOISE: f64 = 0.5e-6;
+const NOISE: f64 = 0.2e-6;
 const LEFT: [f64; 3] = [-41.0, 7.0, 72.0];
 const RIGHT: [f64; 3] = [38.0, 21.0, 68.0];
 const BACK: [f64; 3] = [3.0, -44.0, 58.0];

@@ -11,7 +11,7 @@ fn degrees_from(phase_deg: f64, cycles: f64) -> f64 {
 
 #[test]
 fn a_region_has_the_sources_amplitude_and_phase_whatever_the_filters() {
-    let filters = ["{}", "{lowpass_hz: 30, notch_hz: 50}", "{highpass_hz: 7, lowpass_hz: 15}"];
+    let filters = ["{}", "{lowpass_hz: 30, notch_hz: 50}", "{highpass_hz: 6, lowpass_hz: 17}"];
     for (filter, hz) in filters.into_iter().flat_map(|filter| [(filter, 9.5), (filter, 11.5)]) {
         let (mut session, source) =
             (Session::new(&format!("{REGION}filter: {filter}")), field(BACK) * 40.0);
@@ -61,10 +61,10 @@ fn the_z_score_is_against_the_baseline() {
     ));
     session.chunk = 250;
     session.play(70.0, |_, _| {});
-    let resting = DVector::from_vec(session.column("R_z", 32.0));
+    let resting = DVector::from_vec(session.column("R_zscore", 32.0));
     assert!(resting.mean().abs() < 0.3 && (resting.variance() - 1.0).abs() < 0.4);
     session.play(2.0, alpha());
-    assert!(session.column("R_z", 71.0).iter().all(|&z| z > 10.0));
+    assert!(session.column("R_zscore", 71.0).iter().all(|&z| z > 10.0));
 }
 
 fn with_trigger(keys: &str) -> Session {
