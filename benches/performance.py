@@ -93,7 +93,7 @@ def sweeps(bench: Bench) -> None:
     def bads(kept: int) -> dict[str, object]:
         return {"bads": np.random.default_rng(0).permutation(names)[kept:].tolist()}
 
-    curves = {
+    curves: dict[str, list[tuple[float, float]]] = {
         "Grid points (volume)": [grid(spacing) for spacing in (10, 7, 5, 3.5, 2.5, 1.8)],
         "Channels": [(count, cost(input=bads(count))) for count in (32, 64, 128, 204, 306)],
         "Dipoles": [(count, cost(solver={"dipoles": count})) for count in (1, 2, 3, 4, 5)],

@@ -38,7 +38,6 @@
 //! Samples and dipoles are in SI units, and positions in head coordinates: right, front, up.
 //! Electrodes are placed by their 10-05 labels or by `head.montage`. MEG sensors take their geometry
 //! from `input.info` or `head.forward`. What was worked out or left out is logged through `tracing`.
-#![allow(dead_code, unused_imports)]
 
 // A module uses only those above it.
 mod error;

@@ -5,8 +5,8 @@ use super::results::print;
 use crate::Result;
 use crate::config::{Config, Origin, Plan, Purpose, listed, trigger_column};
 use crate::engine::Engine;
-use crate::live::{self, Query};
-use crate::model::{ChannelKind, Header};
+use crate::live;
+use crate::model::{ChannelKind, Header, StreamChoice};
 use std::path::PathBuf;
 
 const TEMPLATE: &str = include_str!("init.yaml");
@@ -51,7 +51,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         let reader = Reader::open(&blanks.config()?, path, arguments.condition.as_deref())?;
         blanks.fit(&reader.recording.header, reader.preview(), reader.recording.samples)?;
     } else if let Some(name) = &arguments.stream {
-        let probe = live::probe(&Query::named(name))?;
+        let probe = live::probe(&StreamChoice::named(name))?;
         blanks.fit(&probe.header, &probe.preview, None)?;
     }
     print(&blanks.text())

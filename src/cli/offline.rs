@@ -26,14 +26,10 @@ pub struct Reader {
 
 impl Reader {
     pub fn open(config: &Config, path: &Path, condition: Option<&str>) -> Result<Self> {
-        let stream = config.input.stream.clone();
-        let marker_stream = config.events.as_ref().and_then(|events| events.stream.clone());
         let selection = Selection {
             condition: condition.map(String::from),
-            name: stream.name,
-            stream_type: stream.kind,
-            source_id: stream.source_id,
-            marker_stream: marker_stream.and_then(|stream| stream.name),
+            stream: config.input.stream.clone(),
+            marker_stream: config.events.as_ref().and_then(|events| events.stream.clone()),
         };
         let mut recording = Recording::open(path, &selection)?;
         let wanted = config::preview_samples(recording.header.rate_hz);

@@ -2,6 +2,7 @@
 
 use crate::formats::{Recording, Selection};
 use crate::live::{Player, Stop, lsl};
+use crate::model::StreamChoice;
 use crate::{Error, Result};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -32,7 +33,8 @@ pub struct Arguments {
 
 pub fn execute(arguments: Arguments) -> Result<()> {
     let Arguments { recording: path, name, repeat, stream, condition } = arguments;
-    let selection = Selection { name: stream, condition, ..Selection::default() };
+    let stream = stream.as_deref().map(StreamChoice::named).unwrap_or_default();
+    let selection = Selection { stream, condition, ..Selection::default() };
     let mut recording = Recording::open(&path, &selection)?;
     let name = name.unwrap_or_else(|| default_name(&path));
     lsl::configure(lsl::Reach::Configured)?;

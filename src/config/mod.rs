@@ -19,7 +19,6 @@ mod yaml;
 pub use labels::listed;
 pub use placing::trigger_column;
 pub use plan::{Plan, Purpose};
-pub use sections::StreamChoice;
 pub use units::{Origin, doubt_units, preview_samples};
 
 use crate::Result;

@@ -84,7 +84,7 @@ pub fn events(events: &Events, header: &Header) -> Result<EventSettings> {
     let Events { codes, epoch, fit, .. } = events.clone();
     check_span(
         "events.epoch_ms",
-        samples(epoch[1] - epoch[0], header.rate_hz),
+        samples(epoch[1].max(fit[1]).max(0.0) - epoch[0].min(fit[0]).min(0.0), header.rate_hz),
         header.channels.len(),
     )?;
     let column = match (&events.channel, &events.stream) {

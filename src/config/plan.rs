@@ -110,7 +110,6 @@ impl Config {
             noise,
             baseline_samples,
             meg_rank: header.meg_rank,
-            input_lowpass_hz: header.lowpass_hz,
             filter,
             artifacts: self.artifacts.settings(tracking),
             window_samples,

@@ -2,8 +2,8 @@
 
 use super::keys::keys_of;
 use super::node::{Node, Section};
-use super::sections::{HOUR_MS, StreamChoice, milli, position};
-use crate::model::Vec3;
+use super::sections::{HOUR_MS, milli, position};
+use crate::model::{StreamChoice, Vec3};
 use crate::tracking::TriggerSettings;
 use crate::{Result, limits};
 use std::ops::RangeInclusive;

@@ -3,7 +3,7 @@
 use super::node::{Node, Section};
 use super::units::UnitOverride;
 use crate::engine::ArtifactSettings;
-use crate::model::{ChannelKind, Vec3};
+use crate::model::{ChannelKind, StreamChoice, Vec3};
 use crate::solver::{Count, Method, SolverSettings};
 use crate::{Result, limits};
 use std::path::PathBuf;
@@ -11,19 +11,10 @@ use std::path::PathBuf;
 const DAY_S: f64 = 86_400.0;
 pub(super) const HOUR_MS: f64 = 3_600_000.0;
 
-/// Which LSL stream is meant. Every part that is given must match.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct StreamChoice {
-    pub name: Option<String>,
-    /// The key `type`.
-    pub kind: Option<String>,
-    pub source_id: Option<String>,
-}
-
 impl StreamChoice {
     pub(super) fn read(node: &Node) -> Result<Self> {
         if !node.is_section() {
-            return Ok(Self { name: Some(node.text()?), ..Self::default() });
+            return Ok(Self::named(&node.text()?));
         }
         let stream = node.section(&["name", "type", "source_id"])?;
         Ok(Self {

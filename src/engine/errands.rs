@@ -53,7 +53,7 @@ impl Errands {
     }
 
     pub fn discard(&mut self, stage: Box<Stage>) {
-        self.send(Job::Discard(stage));
+        self.send(Job::Discard { _stage: stage });
     }
 
     fn send(&mut self, job: Job) {

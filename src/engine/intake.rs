@@ -32,6 +32,8 @@ pub enum Quality {
     Sound,
     /// It is the first after a gap.
     Restart,
+    /// The filters are finding their feet after a start.
+    Settling,
     Artifact,
     /// A sensor in use sent no number.
     Missing,
@@ -55,7 +57,7 @@ pub struct Intake {
     /// Each sensor's last number; NaN before its first.
     held: Vec<f64>,
     is_interrupted: bool,
-    /// The first sample after the last gap, and after the last artifact.
+    /// The first settled sample after the last gap, and after the last artifact.
     unbroken_from: u64,
     clean_from: u64,
     repeats: u64,
@@ -70,9 +72,9 @@ impl Intake {
         // Far above any unit's mistake, and low enough for sums of squares in single precision.
         let largest = |kind| if kind == ChannelKind::Eeg { 1e6 } else { 0.1 };
         let (rate_hz, sensors) = (setup.rate_hz, kinds.len());
+        let filter = Filter::new(&setup.filter, rate_hz, sensors);
         Self {
             record: Record::new(reach, &limits),
-            filter: Filter::new(&setup.filter, rate_hz, sensors),
             notices: Notices(VecDeque::with_capacity(NOTICES)),
             baseline: setup
                 .baseline_samples
@@ -88,10 +90,11 @@ impl Intake {
             sample: vec![0.0; sensors],
             held: vec![f64::NAN; sensors],
             is_interrupted: false,
-            unbroken_from: 0,
+            unbroken_from: filter.settling() as u64,
             clean_from: 0,
             repeats: 0,
             frozen_after: ((FROZEN.0 * rate_hz) as u64).max(FROZEN.1),
+            filter,
         }
     }
 
@@ -116,16 +119,20 @@ impl Intake {
         jump.into_iter().for_each(|seconds| self.notices.post(Notice::Gap { time, seconds }));
         let is_restart = std::mem::take(&mut self.is_interrupted) || jump.is_some();
         let is_missing = self.pick(input);
+        let settled_at = at + self.filter.settling() as u64;
         if is_restart {
-            self.unbroken_from = at;
+            self.unbroken_from = settled_at;
             (0..self.sample.len()).for_each(|sensor| self.restart(sensor));
         }
         let is_artifact =
             self.detector.as_mut().is_some_and(|detector| detector.is_artifact(&self.sample));
         let is_artifact =
             is_artifact || self.watch.as_ref().is_some_and(SensorWatch::has_wild_sensor);
-        if is_artifact || is_missing {
-            self.clean_from = at + 1;
+        let is_frozen = self.repeats >= self.frozen_after;
+        // Zeros add nothing to a window, but a held sample would outweigh the others.
+        let is_held = is_frozen && self.sample.iter().any(|&value| value != 0.0);
+        if is_artifact || is_missing || is_held {
+            self.clean_from = settled_at + 1;
         }
         if is_artifact {
             // The filters would ring with it long after it has gone.
@@ -139,10 +146,12 @@ impl Intake {
             _ if is_restart => Quality::Restart,
             _ if is_missing => Quality::Missing,
             _ if is_artifact => Quality::Artifact,
-            _ if self.repeats >= self.frozen_after => Quality::Frozen,
+            _ if is_frozen => Quality::Frozen,
+            _ if at < self.unbroken_from.max(self.clean_from) => Quality::Settling,
             _ => Quality::Sound,
         };
-        self.record.push(&self.sample, time, matches!(quality, Quality::Sound | Quality::Frozen));
+        let is_sound = quality != Quality::Restart && at >= self.unbroken_from.max(self.clean_from);
+        self.record.push(&self.sample, time, is_sound);
         if let Some(baseline) = self.baseline.as_mut().filter(|baseline| !baseline.is_complete()) {
             baseline.offer((quality == Quality::Sound).then(|| self.record.sample(at)));
         }

@@ -265,7 +265,7 @@ impl Engine {
                     stage.catch_up(&self.intake.record, self.window);
                     self.intake.notices.post(Notice::Calibrated { rank: stage.whitener.rank() });
                     self.errands.discard(std::mem::replace(&mut self.stage, stage));
-                    self.readout.set_norms(&order.norms);
+                    self.readout.restart(&order.norms);
                     self.update.clear(Status::Calibrating);
                     self.wants_baseline = false;
                 }
@@ -273,7 +273,7 @@ impl Engine {
                 self.errands.order = Some(order);
                 self.busy += started.elapsed();
             }
-            Job::Discard(_) => {}
+            Job::Discard { .. } => {}
         }
     }
 

@@ -75,7 +75,9 @@ impl Readout {
         })
     }
 
-    pub fn set_norms(&mut self, norms: &[[f64; 2]]) {
+    /// Takes up a new stage, whose spatial filters have yet to find the dipoles.
+    pub fn restart(&mut self, norms: &[[f64; 2]]) {
+        (self.sound_run, self.disturbance) = (0, Suppression::Settling);
         for (channel, norm) in self.channels.iter_mut().zip(norms) {
             channel.norm = channel.norm.and(Some(*norm));
         }
@@ -148,6 +150,7 @@ impl Readout {
             Quality::Sound if now.is_calibrated => {
                 (self.sound_run.saturating_add(1), self.disturbance)
             }
+            Quality::Settling => (0, self.disturbance),
             Quality::Sound | Quality::Restart => (0, Suppression::Settling),
             Quality::Artifact | Quality::Missing | Quality::Frozen => (0, Suppression::Artifact),
         };

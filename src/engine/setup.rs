@@ -23,8 +23,6 @@ pub struct Setup {
     pub baseline_samples: Option<usize>,
     /// The rank that MaxFilter left the MEG data with.
     pub meg_rank: Option<usize>,
-    /// A low-pass that the input has been through already.
-    pub input_lowpass_hz: Option<f64>,
     pub filter: FilterSettings,
     pub artifacts: ArtifactSettings,
     pub window_samples: usize,

@@ -5,7 +5,7 @@ use super::{NoiseEstimate, Setup};
 use crate::Result;
 use crate::numeric::{Vectors, convert};
 use crate::signal::{Baseline, Filter, NoiseModel, Whitener};
-use crate::solver::{Effort, Solver, SourceSpace};
+use crate::solver::{Effort, Method, Solver, SourceSpace};
 use crate::tracking::{Averages, Region, Rhythm, SpatialFilter, Trial};
 use crossbeam_channel::{Receiver, Sender};
 use std::sync::Arc;
@@ -26,7 +26,9 @@ pub enum Job {
     Build(Box<Order>),
     Average(Box<Trial>),
     /// Freeing memory can block, so the engine sends it here.
-    Discard(Box<Stage>),
+    Discard {
+        _stage: Box<Stage>,
+    },
 }
 
 pub struct Worker {
@@ -56,6 +58,14 @@ impl Worker {
         };
         let used = vec![true; setup.sensors.len()];
         let whitener = Whitener::new(&noise, &used)?;
+        if setup.solver.method == Method::RapBeamformer && setup.window_samples < whitener.rank() {
+            tracing::warn!(
+                "rap-beamformer needs the covariance's inverse, which {} samples of rank {} do not \
+                 give; it loads the diagonal and loses sharpness, so use a longer window",
+                setup.window_samples,
+                whitener.rank()
+            );
+        }
         let regions =
             setup.regions.iter().map(|region| Region::new(region, &setup.lead_field, &whitener));
         let regions = regions.collect::<Result<_>>()?;
@@ -93,7 +103,7 @@ impl Worker {
 
     fn serve(&mut self, mut job: Job, effort: Effort) {
         match &mut job {
-            Job::Discard(_) => return,
+            Job::Discard { .. } => return,
             Job::Build(order) => {
                 let stage = self.build(order);
                 order.stage = stage

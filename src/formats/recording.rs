@@ -4,7 +4,7 @@ use super::input::{Input, damaged, too_large};
 use super::{brainvision, edf, fif, xdf};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::model::{Header, Marker};
+use crate::model::{Header, Marker, StreamChoice};
 use std::path::{Path, PathBuf};
 
 /// Which part of a file to read, where it holds several.
@@ -12,14 +12,10 @@ use std::path::{Path, PathBuf};
 pub struct Selection {
     /// The condition of an evoked file: its name, or its index from 0.
     pub condition: Option<String>,
-    /// The name of the stream in an XDF file.
-    pub name: Option<String>,
-    /// The type of the stream in an XDF file.
-    pub stream_type: Option<String>,
-    /// The source id of the stream in an XDF file.
-    pub source_id: Option<String>,
-    /// The name of the XDF stream to take markers from. By default all marker streams are merged.
-    pub marker_stream: Option<String>,
+    /// The stream of an XDF file.
+    pub stream: StreamChoice,
+    /// The XDF stream to take markers from. By default all marker streams are merged.
+    pub marker_stream: Option<StreamChoice>,
 }
 
 /// Consecutive samples, each with one value per channel, and their times.

@@ -74,11 +74,6 @@ pub fn compensation_grade(coils: impl Iterator<Item = (ChannelKind, i32)>) -> Op
     })
 }
 
-/// A low-pass at half the rate or above is how headers say that there is none.
-pub fn lowpass(cutoff_hz: f64, rate_hz: f64) -> Option<f64> {
-    (cutoff_hz > 0.0 && cutoff_hz < 0.499 * rate_hz).then_some(cutoff_hz)
-}
-
 /// The kind that a channel's or a stream's type names.
 pub fn kind_named(name: &str) -> ChannelKind {
     const OTHERS: &str = "eog veog heog ecg ekg emg misc aux resp respiration gsr eda ppg temp \

@@ -6,13 +6,12 @@ use super::lookout::Lookout;
 use super::lsl::{self, Stream};
 use super::message::{Content, Layout};
 use super::pacing::Habits;
-use super::search::Query;
 use super::stop::{Stop, TICK};
 use super::threads::{Complaint, Link};
 use crate::Result;
 use crate::config::{self, Config, Purpose};
 use crate::engine::Engine;
-use crate::model::{Header, Status};
+use crate::model::{Header, Status, StreamChoice};
 use std::sync::Arc;
 
 /// An engine that fits a connection.
@@ -247,7 +246,7 @@ impl Intake {
         connection.synchronize(&self.stop).map(|()| model)
     }
 
-    fn query(&self) -> Query {
-        Query::from(&self.config.input.stream)
+    fn query(&self) -> &StreamChoice {
+        &self.config.input.stream
     }
 }

@@ -3,13 +3,12 @@
 use super::connection::{Connection, Samples};
 use super::lookout::Lookout;
 use super::lsl::{Ended, Stream};
-use super::search::Query;
 use super::stop::{Stop, TICK};
 use super::threads::{self, Complaint};
 use crate::Result;
 use crate::config::Config;
 use crate::formats::marker_code;
-use crate::model::{ChannelKind, Header};
+use crate::model::{ChannelKind, Header, StreamChoice};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use std::time::{Duration, Instant};
 
@@ -19,15 +18,19 @@ const WAITING: usize = 16_384;
 const QUIET: Duration = Duration::from_secs(10);
 
 /// Which marker stream the events come from, if not from a channel of the input.
-pub fn query(config: &Config, header: &Header) -> Option<Query> {
+pub fn query(config: &Config, header: &Header) -> Option<StreamChoice> {
     let events = config.events.as_ref().filter(|events| events.channel.is_none())?;
     let has_channel = header.channels.iter().any(|channel| channel.kind == ChannelKind::Stim);
-    let any = || Query { stream_type: Some("Markers".into()), ..Query::default() };
-    events.stream.as_ref().map(Query::from).or_else(|| (!has_channel).then(any))
+    let any = || StreamChoice { kind: Some("Markers".into()), ..StreamChoice::default() };
+    events.stream.clone().or_else(|| (!has_channel).then(any))
 }
 
 /// Follows the matching stream until `stop`, from `first` on if that is there already.
-pub fn start(first: Option<Stream>, query: Query, stop: Stop) -> Result<Receiver<(f64, i32)>> {
+pub fn start(
+    first: Option<Stream>,
+    query: StreamChoice,
+    stop: Stop,
+) -> Result<Receiver<(f64, i32)>> {
     let (marks, receiver) = bounded(WAITING);
     let mut reader =
         MarkerReader { query, marks, stop, complaint: Complaint::default(), warned: false };
@@ -36,7 +39,7 @@ pub fn start(first: Option<Stream>, query: Query, stop: Stop) -> Result<Receiver
 }
 
 struct MarkerReader {
-    query: Query,
+    query: StreamChoice,
     marks: Sender<(f64, i32)>,
     stop: Stop,
     complaint: Complaint,

@@ -17,6 +17,9 @@ const SPAN: f64 = 3.0;
 /// Seconds between warnings about the same lasting trouble.
 const WARNING_INTERVAL: f64 = 5.0;
 
+/// A true rate that is this share off the stated one, over this many seconds, is reported.
+const WRONG_RATE: (f64, f64) = (0.02, 20.0);
+
 /// The view, and the channels by which a field map goes to the engine and comes back.
 pub struct Viewer {
     pub feed: Feed,
@@ -32,6 +35,8 @@ pub struct Monitor<'a> {
     health: Health,
     lost_sensors: BTreeSet<usize>,
     recent: VecDeque<Progress>,
+    /// The start of the stretch over which the rate is checked.
+    rate_from: Option<Progress>,
     /// When trouble was last logged, and the totals then.
     warned: (f64, Progress),
     outcome: Result<()>,
@@ -53,6 +58,7 @@ impl<'a> Monitor<'a> {
             health: Health { stream, ..Health::default() },
             lost_sensors: BTreeSet::new(),
             recent: VecDeque::new(),
+            rate_from: None,
             warned: (f64::NEG_INFINITY, Progress::default()),
             outcome: Ok(()),
         }
@@ -87,6 +93,7 @@ impl<'a> Monitor<'a> {
             Content::Layout(layout) => {
                 self.layout = layout.clone();
                 self.lost_sensors.clear();
+                self.rate_from = None;
                 self.recent.clear();
                 if let Some(viewer) = &self.viewer {
                     viewer.feed.scene(&layout.scene);
@@ -95,6 +102,7 @@ impl<'a> Monitor<'a> {
             Content::Notice(notice) => self.note(*notice),
             Content::Progress(progress) => {
                 self.measure(progress);
+                self.check_rate(progress);
                 self.warn(progress);
                 self.show();
             }
@@ -142,6 +150,31 @@ impl<'a> Monitor<'a> {
             let samples = (progress.counts.samples - first.counts.samples) as f64;
             health.true_rate_hz = samples / span(first);
             health.load = (progress.busy - first.busy) / (samples / scene.rate_hz);
+        }
+    }
+
+    fn check_rate(&mut self, progress: &Progress) {
+        let unbroken = |from: &Progress| from.counts.gaps == progress.counts.gaps;
+        let from = self
+            .rate_from
+            .take()
+            .filter(unbroken)
+            .filter(|from| from.newest.is_some())
+            .unwrap_or(*progress);
+        let seconds = progress.newest.zip(from.newest).map_or(0.0, |(now, then)| now - then);
+        if seconds < WRONG_RATE.1 {
+            self.rate_from = Some(from);
+            return;
+        }
+        let (rate_hz, stated_hz) = (
+            (progress.counts.samples - from.counts.samples) as f64 / seconds,
+            self.layout.scene.rate_hz,
+        );
+        if (rate_hz / stated_hz - 1.0).abs() > WRONG_RATE.0 {
+            tracing::warn!(
+                "the stream says {stated_hz} Hz but delivers {rate_hz:.1} Hz, so filters, bands and \
+                 phases are off; correct the sender's rate, or look for lost samples"
+            );
         }
     }
 

@@ -4,7 +4,7 @@
 
 use super::lsl::{self, Stream};
 use super::stop::Stop;
-use crate::config::StreamChoice;
+use crate::model::StreamChoice;
 use crate::{Error, Result};
 use std::fmt;
 use std::time::{Duration, Instant};
@@ -17,32 +17,17 @@ const LONGEST_SEARCH: Duration = Duration::from_secs(2);
 /// The types that MEG and EEG are sent under. MNE-LSL leaves the type of mixed channels empty.
 const BRAIN_TYPES: [&str; 6] = ["eeg", "meg", "mag", "grad", "meg/eeg", ""];
 
-/// What a stream's header must say. `None` matches anything.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Query {
-    pub name: Option<String>,
-    pub stream_type: Option<String>,
-    pub source_id: Option<String>,
-}
-
-impl Query {
-    pub fn named(name: &str) -> Self {
-        Self { name: Some(name.into()), ..Self::default() }
-    }
-
+impl StreamChoice {
     fn fields(&self) -> [(&'static str, Option<&str>); 3] {
         [
             ("name", self.name.as_deref()),
-            ("type", self.stream_type.as_deref()),
+            ("type", self.kind.as_deref()),
             ("source_id", self.source_id.as_deref()),
         ]
     }
 
     fn matches(&self, stream: &Stream) -> bool {
-        let stream_type = self.stream_type.as_ref();
-        self.name.as_ref().is_none_or(|name| *name == stream.name)
-            && stream_type.is_none_or(|wanted| wanted.eq_ignore_ascii_case(&stream.stream_type))
-            && self.source_id.as_ref().is_none_or(|id| *id == stream.source_id)
+        self.fits(&stream.name, &stream.stream_type, &stream.source_id)
             && !stream.source_id.starts_with(OWN_SOURCE)
     }
 
@@ -106,14 +91,7 @@ impl Query {
     }
 }
 
-impl From<&StreamChoice> for Query {
-    fn from(choice: &StreamChoice) -> Self {
-        let StreamChoice { name, kind, source_id } = choice.clone();
-        Self { name, stream_type: kind, source_id }
-    }
-}
-
-impl fmt::Display for Query {
+impl fmt::Display for StreamChoice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let field = |(key, value): (&str, Option<&str>)| Some(format!("{key} {:?}", value?));
         let fields: Vec<_> = self.fields().into_iter().filter_map(field).collect();

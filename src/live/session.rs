@@ -9,7 +9,6 @@ use super::osc::Osc;
 use super::outlets::Outlets;
 use super::publish::{Publisher, Tap};
 use super::record::Recorder;
-use super::search::Query;
 use super::stop::Stop;
 use super::threads::{self, Link};
 use super::{markers, summary};
@@ -58,7 +57,7 @@ impl Session {
         table::check_outputs(&self.paths.all(), false, &config.files())?;
         let output = &config.output;
         let osc = output.osc.as_ref().map(|target| Osc::open(target, &output.name)).transpose()?;
-        let (stream, in_reach) = Query::from(&config.input.stream).wait_for_signal(stop)?;
+        let (stream, in_reach) = config.input.stream.wait_for_signal(stop)?;
         if let Some(namesake) = in_reach.iter().find(|other| other.name == output.name) {
             tracing::warn!("readers may mistake {namesake} for our tracks; change output.name");
         }

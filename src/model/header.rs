@@ -134,8 +134,6 @@ pub struct Header {
     pub(crate) compensation: Option<Compensation>,
     /// MaxFilter's record: the MEG data lie in this many dimensions.
     pub(crate) meg_rank: Option<usize>,
-    /// The low-pass that the data have been through already.
-    pub(crate) lowpass_hz: Option<f64>,
 }
 
 impl Header {
@@ -161,4 +159,25 @@ pub struct Covariance {
     pub bads: Vec<String>,
     pub projectors: Vec<Projector>,
     pub degrees_of_freedom: usize,
+}
+
+/// Which stream is meant, on LSL or in an XDF file. Every part that is given must match.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct StreamChoice {
+    pub name: Option<String>,
+    /// The key `type`.
+    pub kind: Option<String>,
+    pub source_id: Option<String>,
+}
+
+impl StreamChoice {
+    pub fn named(name: &str) -> Self {
+        Self { name: Some(name.into()), ..Self::default() }
+    }
+
+    pub fn fits(&self, name: &str, kind: &str, source_id: &str) -> bool {
+        self.name.as_ref().is_none_or(|wanted| wanted == name)
+            && self.kind.as_ref().is_none_or(|wanted| wanted.eq_ignore_ascii_case(kind))
+            && self.source_id.as_ref().is_none_or(|wanted| wanted == source_id)
+    }
 }

@@ -27,7 +27,7 @@ pub fn tile<S: Simd, T: Real, const N: usize>(
     for (n, row) in rows.iter_mut().enumerate() {
         *row = &inputs[n * stride..][..columns.len()];
     }
-    #[expect(clippy::needless_range_loop, reason = "one index lets the bounds checks go")]
+    // One index for all lets the bounds checks go.
     for column in 0..columns.len() {
         let [upper, lower] = columns[column];
         for n in 0..N {

@@ -11,8 +11,8 @@ const TIMES_RMS: f32 = 6.0;
 /// The time constants of a sensor's level and of its RMS, in seconds.
 const LEVEL_TIME: f64 = 0.5;
 const RMS_TIME: f64 = 10.0;
-/// Nothing is judged until the RMS has this many seconds behind it.
-const WARM_UP: f64 = 0.2;
+/// Until the RMS has this many seconds behind it, an artifact must be this many times the smallest.
+const WARM_UP: (f64, f32) = (0.2, 20.0);
 /// An artifact's tail is taken to last this long after the signal is back, in seconds.
 const TAIL: f64 = 0.1;
 
@@ -106,13 +106,12 @@ impl ArtifactDetector {
     pub fn is_artifact(&mut self, sample: &[f64]) -> bool {
         self.measure_swings(sample);
         self.seen += 1.0;
-        let judging = self.seen > WARM_UP * self.rate_hz;
+        let least = if self.seen > WARM_UP.0 * self.rate_hz { 1.0 } else { WARM_UP.1 * WARM_UP.1 };
         let weight = self.seen.min(RMS_TIME * self.rate_hz).recip() as f32;
         let (mut swinging, mut jumped) = (false, false);
         let states = self.mean_squares.iter_mut().zip(&mut self.strictness).zip(&mut self.previous);
         for (&swing, ((mean_square, strictness), previous)) in self.swings.iter().zip(states) {
-            let limit = (TIMES_RMS * TIMES_RMS * *mean_square).max(1.0);
-            let limit = if judging { limit } else { 1e30 };
+            let limit = (TIMES_RMS * TIMES_RMS * *mean_square).max(least);
             let over = swing * swing > *strictness * limit;
             swinging |= over;
             jumped |= over & ((swing - *previous).powi(2) > limit);

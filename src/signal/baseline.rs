@@ -78,7 +78,8 @@ impl Baseline {
             let count = stretches.len() as f64;
             let error = stretches.iter().map(scatter).sum::<f64>() / (count * (count - 1.0));
             let structure = correlation.norm_squared() - sensors.len() as f64;
-            let shrinkage = (error / structure).abs().min(1.0).max(LEAST_SHRINKAGE);
+            let weight = (error / structure).abs();
+            let shrinkage = if weight < 1.0 { weight.max(LEAST_SHRINKAGE) } else { 1.0 };
             let shrunk = &correlation * (1.0 - shrinkage)
                 + self.span(noise, &sensors, &correlation) * shrinkage;
             for (i, &row) in sensors.iter().enumerate() {

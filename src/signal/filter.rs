@@ -1,12 +1,12 @@
 //! Causal Butterworth and notch filters over all sensors at once.
 
+use super::TINY;
+use super::notch::Notch;
 use nalgebra::Complex;
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 /// The quality factors of a fourth-order Butterworth filter's two sections.
 const FOURTH_ORDER: [f64; 2] = [0.541_196_100_146_197, 1.306_562_964_876_377];
-/// The notch's frequency over its −3 dB width.
-const NOTCH_QUALITY: f64 = 25.0;
 /// A high-pass above this selects a band, and needs a steep edge. Below, it only removes drift,
 /// and a gentle one rings less and shifts phases less.
 const DRIFT_HZ: f64 = 2.0;
@@ -49,6 +49,7 @@ impl Section {
 pub struct Filter {
     rate_hz: f64,
     sections: Vec<Section>,
+    notch: Option<Notch>,
     /// Each sensor's level at the start. The sections see only the change since, so an offset does not ring.
     levels: Vec<f64>,
     /// A single sample's noise would ring instead, so before a high-pass the level is the mean of the
@@ -73,13 +74,16 @@ impl Filter {
         if let Some(hz) = settings.lowpass_hz {
             add(hz, &FOURTH_ORDER, |c| [0.5, 1.0, 0.5].map(|b| b * (1.0 - c)));
         }
-        if let Some(hz) = settings.notch_hz {
-            add(hz, &[NOTCH_QUALITY], |c| [1.0, -2.0 * c, 1.0]);
-        }
+        let notch = settings.notch_hz.map(|hz| Notch::new(hz / rate_hz, sensors));
         let passes_level = settings.highpass_hz.is_none();
         let averaged = settings.highpass_hz.map_or(0.0, |hz| rate_hz / (2.0 * hz));
         let (levels, ages) = (vec![0.0; sensors], vec![0.0; sensors]);
-        Self { rate_hz, sections, levels, averaged, ages, youngest: 0.0, passes_level }
+        Self { rate_hz, sections, notch, levels, averaged, ages, youngest: 0.0, passes_level }
+    }
+
+    /// For how many samples after a start the output cannot be trusted.
+    pub fn settling(&self) -> usize {
+        self.notch.as_ref().map_or(0, Notch::settling)
     }
 
     /// Forgets a sensor's past, as if it had always been at `level`.
@@ -88,12 +92,11 @@ impl Filter {
         for state in self.sections.iter_mut().flat_map(|section| &mut section.state) {
             state[sensor] = 0.0;
         }
+        self.notch.iter_mut().for_each(|notch| notch.restart(sensor));
     }
 
     pub fn apply(&mut self, sample: &mut [f64]) {
-        // Keeps a decaying state above the subnormal numbers, which are a hundred times slower.
-        const TINY: f64 = 1e-100;
-        if self.sections.is_empty() {
+        if self.sections.is_empty() && self.notch.is_none() {
             return;
         }
         if self.youngest < self.averaged {
@@ -115,6 +118,7 @@ impl Filter {
                 *value = output;
             }
         }
+        self.notch.iter_mut().for_each(|notch| notch.apply(sample));
         if self.passes_level {
             sample.iter_mut().zip(&self.levels).for_each(|(value, level)| *value += level);
         }
@@ -122,7 +126,9 @@ impl Filter {
 
     /// The complex gain at a frequency.
     pub fn response(&self, hz: f64) -> Complex<f64> {
-        self.sections.iter().map(|section| section.response(hz / self.rate_hz)).product()
+        let cycles = hz / self.rate_hz;
+        let sections = self.sections.iter().map(|section| section.response(cycles));
+        sections.chain(self.notch.iter().map(|notch| notch.response(cycles))).product()
     }
 
     /// The group delay `−dφ/dω` in seconds.

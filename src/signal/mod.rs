@@ -5,6 +5,7 @@ mod baseline;
 mod clock;
 mod covariance;
 mod filter;
+mod notch;
 mod record;
 mod sensor_watch;
 mod sliding;
@@ -20,3 +21,6 @@ pub use sensor_watch::SensorWatch;
 pub use sliding::SlidingSum;
 pub use whitener::{NoiseModel, Whitener};
 pub use window::{History, Window};
+
+/// Keeps a decaying state above the subnormal numbers, which are a hundred times slower.
+const TINY: f64 = 1e-100;

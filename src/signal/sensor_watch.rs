@@ -128,7 +128,7 @@ impl SensorWatch {
             let roughness = self.median(kind, |watch| &watch.roughness);
             let repeats = self.median(kind, |watch| &watch.repeats);
             let missing = self.median(kind, |watch| &watch.missing);
-            // When most sensors stop together, it is the input that has failed.
+            // When all stop or lose samples together, it is the input that has failed.
             if roughness == 0.0 || missing > 0.0 {
                 continue;
             }
@@ -195,11 +195,12 @@ impl SensorWatch {
         }
     }
 
+    /// Over the sensors of a kind that have changed in this block; zero if none has.
     fn median(&mut self, kind: ChannelKind, values: fn(&Self) -> &[f64]) -> f64 {
         let mut scratch = std::mem::take(&mut self.scratch);
         scratch.clear();
-        let of_kind = values(self).iter().zip(&self.sensors).filter(|(_, s)| s.kind == kind);
-        scratch.extend(of_kind.map(|(value, _)| *value));
+        let is_alive = |&s: &usize| self.sensors[s].kind == kind && self.roughness[s] > 0.0;
+        scratch.extend((0..self.sensors.len()).filter(is_alive).map(|s| values(self)[s]));
         let median = match scratch.len() {
             0 => 0.0,
             count => *scratch.select_nth_unstable_by(count / 2, f64::total_cmp).1,

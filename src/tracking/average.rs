@@ -2,7 +2,7 @@
 
 use super::{Tracker, Trial};
 use crate::model::Status;
-use crate::numeric::{Vectors, add_scaled};
+use crate::numeric::Vectors;
 use crate::signal::Whitener;
 use crate::solver::{Effort, Solver};
 use std::time::Instant;
@@ -10,6 +10,8 @@ use std::time::Instant;
 struct Average {
     code: i32,
     sum: Vec<f64>,
+    /// In how many trials each sensor worked.
+    counts: Vec<f64>,
     trials: usize,
     tracker: Tracker,
 }
@@ -25,6 +27,7 @@ impl Averages {
         let average = |&code| Average {
             code,
             sum: vec![0.0; samples * sensors],
+            counts: vec![0.0; sensors],
             trials: 0,
             tracker: Tracker::new(slots, 0.0),
         };
@@ -48,11 +51,15 @@ impl Averages {
         let Some(average) = self.all.iter_mut().find(|average| average.code == trial.code) else {
             return;
         };
-        add_scaled(&mut average.sum, 1.0, &trial.samples);
+        for sensor in (0..trial.used.len()).filter(|&sensor| trial.used[sensor]) {
+            average.counts[sensor] += 1.0;
+            let pairs = average.sum.iter_mut().zip(&trial.samples).skip(sensor);
+            pairs.step_by(trial.used.len()).for_each(|(sum, &value)| *sum += f64::from(value));
+        }
         average.trials += 1;
         solver.window_mut().clear();
         for sums in average.sum.chunks(self.sample.dimension()) {
-            let means = sums.iter().map(|sum| (sum / average.trials as f64) as f32);
+            let means = sums.iter().zip(&average.counts).map(|(sum, n)| (sum / n.max(1.0)) as f32);
             self.sample[0].iter_mut().zip(means).for_each(|(to, mean)| *to = mean);
             whitener.apply(&self.sample, &mut self.whitened, 1);
             solver.window_mut().push(&self.whitened[0][..whitener.rank()]);

@@ -18,6 +18,8 @@ pub struct Trial {
     pub code: i32,
     /// The fitted part of the epoch, sample after sample.
     pub samples: Vec<f32>,
+    /// The sensors that worked.
+    pub used: Vec<bool>,
     pub trials: usize,
     pub update: Update,
 }
@@ -70,7 +72,8 @@ impl Epochs {
 
     pub fn blank_trial(&self, slots: usize) -> Trial {
         let samples = vec![0.0; self.fit_samples() * self.baseline.len()];
-        Trial { code: 0, samples, trials: 0, update: Update::blank(0.0, Status::Filling, slots) }
+        let update = Update::blank(0.0, Status::Filling, slots);
+        Trial { code: 0, samples, used: vec![true; self.baseline.len()], trials: 0, update }
     }
 
     /// Takes an event's start from the trigger channel of input sample `at`, if it has one.
@@ -117,6 +120,7 @@ impl Epochs {
             if let Some(sample) = event.sample.filter(is_complete) {
                 let event = self.waiting.remove(index)?;
                 (trial.code, trial.update.time) = (event.code, event.time);
+                trial.used.copy_from_slice(used);
                 let is_sound = self.fill(record, used, sample as i64, &mut trial.samples);
                 return Some(if is_sound { Ok(()) } else { Err(event.rejected()) });
             }

@@ -169,3 +169,52 @@ fn a_push_of_the_wrong_shape_is_refused_whole() {
     assert!(engine.push(&[0.0; 128], &[0.0, f64::NAN], |_| {}).is_err());
     assert_eq!(engine.counts().samples, 0);
 }
+
+#[test]
+fn a_held_sample_and_a_step_at_the_start_mark_their_windows() {
+    use Status::{Artifact, Valid};
+    let held = disturbed("", |time, sample| {
+        if (3.0..3.2).contains(&time) {
+            *sample =
+                DVector::from_fn(64, |s, _| 4e-3 * (s as f64).sin() + 1e-4) + field(LEFT) * 9.0;
+        }
+    });
+    assert_eq!(story(&held, 3.0), [Valid, Artifact, Valid]);
+    let late = disturbed("", |time, sample| *sample *= f64::from(time > 0.02));
+    assert_eq!(story(&late, 3.0), [Artifact, Valid]);
+}
+
+#[test]
+fn strong_hum_is_in_no_valid_window_at_the_start_or_after_a_jump() {
+    let hum = field(LEFT) * 3000.0;
+    let session = disturbed("filter: {notch_hz: 50}", |time, sample| {
+        *sample += &hum * wave(50.0, time);
+        sample[9] += 0.02 * f64::from(time > 3.0);
+    });
+    use Status::{Artifact, Filling, Valid};
+    assert_eq!(story(&session, 3.0), [Filling, Valid, Artifact, Valid]);
+}
+
+#[test]
+fn flat_channels_are_left_out_even_if_they_are_the_most() {
+    let mut session = disturbed("", |_, sample| {
+        (0..64).filter(|sensor| sensor % 5 > 1).for_each(|sensor| sample[sensor] = 1e-3);
+    });
+    assert_eq!(session.notices().last(), Some(&Notice::Calibrated { rank: 25 }));
+    assert_eq!(story(&session, 5.0).last(), Some(&Status::Valid));
+}
+
+#[test]
+fn an_average_counts_a_sensor_only_in_the_trials_where_it_worked() {
+    let mut session = Session::new(
+        "events: {stream: Markers, codes: [1], epoch_ms: [-100, 100], fit_ms: [0, 100]}",
+    );
+    let (source, lost) = (alpha(), field(BACK).iamax());
+    (1..=9).for_each(|second| session.engine.mark(f64::from(second), 1));
+    session.play(10.0, |time, sample| {
+        source(time, sample);
+        sample[lost] = if time < 6.3 { 1e-3 } else { sample[lost] };
+    });
+    let (trials, last) = session.out.evoked.last().unwrap();
+    assert!(*trials == 9 && last.gof_percent > 99.0, "{trials}: {last:?}");
+}

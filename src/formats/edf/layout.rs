@@ -21,7 +21,6 @@ pub struct Signal {
     /// `physical = digital · gain + offset`.
     pub gain: f64,
     pub offset: f64,
-    lowpass_hz: Option<f64>,
 }
 
 pub struct Layout {
@@ -97,15 +96,8 @@ impl Layout {
     }
 
     pub fn header(&self) -> Header {
-        let electrodes =
-            self.signals.iter().filter(|signal| signal.channel.kind == ChannelKind::Eeg);
-        let widest =
-            electrodes.map(|signal| signal.lowpass_hz.unwrap_or(f64::INFINITY)).fold(0.0, f64::max);
         let channels = self.signals.iter().map(|signal| signal.channel.clone()).collect();
-        Header {
-            lowpass_hz: sensor::lowpass(widest, self.rate_hz),
-            ..Header::new(self.rate_hz, channels)
-        }
+        Header::new(self.rate_hz, channels)
     }
 }
 
@@ -163,7 +155,7 @@ fn set_common_rate(signals: &mut [Signal]) -> Result<usize> {
 
 impl Signal {
     fn new(fields: &[String; 9], first: usize, per_record: usize, bdf: bool) -> Result<Self> {
-        let [label, _, unit, low, high, digital_low, digital_high, filters, _] = fields;
+        let [label, _, unit, low, high, digital_low, digital_high, ..] = fields;
         let limit = |field| number(field, &format!("the range of {label:?}"));
         let gain = (limit(high)? - limit(low)?) / (limit(digital_high)? - limit(digital_low)?);
         let offset = limit(low)? - limit(digital_low)? * gain;
@@ -180,7 +172,7 @@ impl Signal {
         }
         let (gain, offset) =
             if calibrated && !(trigger && bdf) { (gain, offset) } else { (1.0, 0.0) };
-        Ok(Self { channel, first, per_record, gain, offset, lowpass_hz: lowpass_hz(filters) })
+        Ok(Self { channel, first, per_record, gain, offset })
     }
 }
 
@@ -190,10 +182,4 @@ fn kind(label: &str, unit: &str) -> ChannelKind {
         ChannelKind::Unknown if units::is_volt(unit) => ChannelKind::Eeg,
         named => named,
     }
-}
-
-/// From a field such as `HP:0.1Hz LP:75Hz`.
-fn lowpass_hz(filters: &str) -> Option<f64> {
-    let filters = filters.to_lowercase();
-    filters.split_once("lp:")?.1.split_once("hz")?.0.trim().parse().ok()
 }

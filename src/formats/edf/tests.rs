@@ -66,7 +66,6 @@ fn samples_are_calibrated_and_annotations_count_from_the_first_record() {
     assert_close(&loaded.channel(1), &[0.202, 0.204, 0.206, 0.208], 1e-15, 0.0);
     assert_eq!(loaded.times, [0.0, 0.25, 0.5, 0.75]);
     assert_eq!(loaded.marks(), [(0.25, "T1"), (0.25, "Müde")]);
-    assert_eq!(loaded.header.lowpass_hz, Some(1.5));
 }
 
 #[test]

@@ -64,7 +64,6 @@ pub mod tag {
         FIRST_SAMPLE = 208,
         ASPECT_KIND = 210,
         HEAD_POINT = 213,
-        LOWPASS = 219,
         TRANSFORM = 222,
         FIRST_TIME = 229,
         NAME = 233,

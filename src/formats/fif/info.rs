@@ -41,8 +41,6 @@ pub fn measurement(root: &Node) -> Result<Info> {
     let mut info = describe(node)?;
     let header = &mut info.header;
     header.rate_hz = check_rate(node.number(tag::RATE).unwrap_or(0.0))?;
-    header.lowpass_hz =
-        node.number(tag::LOWPASS).and_then(|hz| sensor::lowpass(hz, header.rate_hz));
     header.meg_rank = root.blocks(block::SSS_INFO).into_iter().find_map(maxfilter_rank);
     Ok(info)
 }

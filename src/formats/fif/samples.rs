@@ -59,7 +59,6 @@ fn measurement() -> Writer {
     let mut file = Writer::new();
     file.block(block::MEASUREMENT_INFO, |file| {
         file.doubles(tag::RATE, [100.0]);
-        file.doubles(tag::LOWPASS, [40.0]);
         channels(file);
         covariance::write_projectors_and_bads(file, &projectors(), &strings(&["Cz"]));
         file.block(block::HEAD_POINTS, |file| {

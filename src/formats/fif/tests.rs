@@ -30,7 +30,7 @@ fn the_header_has_all_that_was_done_to_the_data() {
     let header = load_bytes(&samples::valid()[0]).unwrap().header;
     assert_eq!(header.channels.iter().map(|one| one.bad).collect::<Vec<_>>(), [false, false, true]);
     assert_eq!(header.projectors, samples::noise().projectors);
-    assert_eq!((header.meg_rank, header.lowpass_hz), (Some(2), Some(40.0)));
+    assert_eq!(header.meg_rank, Some(2));
     assert_eq!(header.head_points[0].landmark, Landmark::Nasion);
     assert_eq!(header.device_to_head.unwrap().apply(&Vec3::x()), Vec3::new(0.0, 1.0, 1.0));
     let compensation = header.compensation.unwrap();

@@ -51,7 +51,6 @@ pub fn describe(header: &Header) -> Element {
         branch("dig", header.head_points.iter().zip(1..).filter_map(head_point)),
     ];
     parts.retain(|part| !part.children.is_empty());
-    parts.extend(header.lowpass_hz.map(|hz| branch("filters", [number("lowpass", hz)])));
     parts.extend(
         header.device_to_head.map(|to| pose("device_to_head", &to.translation, &to.rotation)),
     );

@@ -43,8 +43,6 @@ pub fn parse(xml: &str) -> Result<Header> {
         head_points: all(info, "desc/dig/point").into_iter().filter_map(head_point).collect(),
         compensation: compensation(info)?.or(sensor::compensation_grade(coils)),
         meg_rank: number(info, "desc/meg_rank").map(|rank| rank as usize).filter(|&rank| rank > 0),
-        lowpass_hz: number(info, "desc/filters/lowpass")
-            .and_then(|hz| sensor::lowpass(hz, rate_hz)),
         channels,
     };
     let fiducials = all(info, "desc/fiducials/fiducial").into_iter();

@@ -235,6 +235,6 @@ fn stream_headers_pass_to_and_from_mne_lsl() {
             );
         }
         let grade = |header: &Header| header.compensation.as_ref().map(|used| used.grade);
-        assert_eq!((grade(&sent), sent.lowpass_hz), (grade(&original), original.lowpass_hz));
+        assert_eq!(grade(&sent), grade(&original));
     }
 }

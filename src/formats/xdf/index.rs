@@ -11,7 +11,7 @@ use crate::formats::sensor::kind_named;
 use crate::formats::text::utf8_or_latin1;
 use crate::formats::xml;
 use crate::limits;
-use crate::model::{ChannelKind, Marker};
+use crate::model::{ChannelKind, Marker, StreamChoice};
 use std::fmt;
 
 pub struct Stream {
@@ -52,7 +52,7 @@ pub struct Index {
 }
 
 impl Index {
-    pub fn read(input: &mut Input, marker_stream: Option<&str>) -> Result<Self> {
+    pub fn read(input: &mut Input, marker_stream: Option<&StreamChoice>) -> Result<Self> {
         let length = input.length()?;
         let mut index = Self { streams: Vec::new(), end: SIGNATURE.len() as u64, cut: None };
         let mut held_bytes = 0;
@@ -102,7 +102,7 @@ impl Index {
         &mut self,
         chunk: &Chunk,
         input: &mut Input,
-        marker_stream: Option<&str>,
+        marker_stream: Option<&StreamChoice>,
     ) -> Result<()> {
         if self.streams.len() == limits::XDF_STREAMS {
             return Err(too_large("streams", limits::XDF_STREAMS));
@@ -128,7 +128,7 @@ fn encoding(format: &str) -> Result<Option<Encoding>> {
 }
 
 impl Stream {
-    fn new(id: u32, text: String, marker_stream: Option<&str>) -> Result<Self> {
+    fn new(id: u32, text: String, marker_stream: Option<&StreamChoice>) -> Result<Self> {
         let document = xml::parse(&text)?;
         let info = document.root_element();
         let [name, kind, source_id] =
@@ -137,7 +137,7 @@ impl Stream {
         let encoding = encoding(xml::text(info, "channel_format"))?;
         let channels = xml::number(info, "channel_count").unwrap_or(0.0) as usize;
         let gives_markers = match marker_stream {
-            Some(wanted) => name == wanted,
+            Some(wanted) => wanted.fits(&name, &kind, &source_id),
             None => {
                 encoding.is_none() || (rate_hz == 0.0 && kind_named(&kind) == ChannelKind::Stim)
             }

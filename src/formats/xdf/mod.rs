@@ -14,7 +14,7 @@ use super::input::{Input, damaged};
 use super::recording::{Block, Recording, Selection, Source, check_rate};
 use super::stream_header;
 use crate::error::{Error, Result};
-use crate::model::Marker;
+use crate::model::{Marker, StreamChoice};
 use chunk::{Chunk, Stamps};
 use clock::Clock;
 use index::{Index, Stream};
@@ -22,14 +22,14 @@ use index::{Index, Stream};
 pub const SIGNATURE: &[u8] = b"XDF:";
 
 pub fn open(mut input: Input, selection: &Selection) -> Result<Recording> {
-    let Index { streams, end, cut } = Index::read(&mut input, selection.marker_stream.as_deref())?;
+    let Index { streams, end, cut } = Index::read(&mut input, selection.marker_stream.as_ref())?;
     let (stream, encoding) =
         choose(&streams, selection).map_err(|error| cut.clone().unwrap_or(error))?;
     let header = stream_header::parse(&stream.xml)?;
     check_rate(header.rate_hz)?;
     let clock = Clock::fit(&stream.offsets)?;
     let start = clock.clone().local(stream.first_stamp);
-    let markers = markers(&streams, selection.marker_stream.as_deref(), start)?;
+    let markers = markers(&streams, selection.marker_stream.as_ref(), start)?;
     if cut.is_some() {
         tracing::warn!("the XDF file is cut off; its first {} samples can be read", stream.samples);
     }
@@ -59,13 +59,7 @@ fn list<'a>(streams: impl IntoIterator<Item = &'a Stream>) -> String {
 
 /// The one regular numeric stream with samples that fits the selection; EEG and MEG come first.
 fn choose<'a>(streams: &'a [Stream], selection: &Selection) -> Result<(&'a Stream, Encoding)> {
-    let fits =
-        |wanted: &Option<String>, own: &str| wanted.as_deref().is_none_or(|wanted| wanted == own);
-    let selected = streams.iter().filter(|stream| {
-        fits(&selection.name, &stream.name)
-            && fits(&selection.stream_type, &stream.kind)
-            && fits(&selection.source_id, &stream.source_id)
-    });
+    let selected = streams.iter().filter(|s| selection.stream.fits(&s.name, &s.kind, &s.source_id));
     let mut usable: Vec<_> = selected
         .filter(|stream| stream.rate_hz > 0.0 && stream.samples > 0)
         .filter_map(|stream| Some((stream, stream.encoding?)))
@@ -90,11 +84,11 @@ fn choose<'a>(streams: &'a [Stream], selection: &Selection) -> Result<(&'a Strea
     }
 }
 
-fn markers(streams: &[Stream], wanted: Option<&str>, start: f64) -> Result<Vec<Marker>> {
+fn markers(streams: &[Stream], wanted: Option<&StreamChoice>, start: f64) -> Result<Vec<Marker>> {
     let sources: Vec<_> = streams.iter().filter(|stream| stream.gives_markers).collect();
-    if let Some(name) = wanted.filter(|_| sources.is_empty()) {
+    if wanted.is_some() && sources.is_empty() {
         return Err(Error::input(
-            format!("has no marker stream {name:?}"),
+            "has no marker stream that fits events.stream",
             format!("check events.stream against its streams:{}", list(streams)),
         ));
     }

@@ -1,5 +1,6 @@
 use crate::formats::tests::{assert_close, assert_refused, from_bytes, load, load_bytes};
 use crate::formats::{Recording, Selection};
+use crate::model::StreamChoice;
 
 fn chunk(kind: u16, stream: u32, contents: &[u8]) -> Vec<u8> {
     let size = contents.len() as u32 + 6;
@@ -71,11 +72,12 @@ fn samples_and_markers_meet_on_one_clock() {
 #[test]
 fn a_marker_stream_can_be_named() {
     let read = |name: &str| {
-        let selection = Selection { marker_stream: Some(name.into()), ..Selection::default() };
+        let selection =
+            Selection { marker_stream: Some(StreamChoice::named(name)), ..Selection::default() };
         from_bytes(&session(), |path| load(path, &selection))
     };
     assert_eq!(read("s3").unwrap().marks(), [(0.75, "go")]);
-    assert_refused(read("s9"), "no marker stream \"s9\"");
+    assert_refused(read("s9"), "no marker stream that fits");
 }
 
 #[test]
@@ -83,7 +85,8 @@ fn a_regular_trigger_line_marks_its_changes() {
     let line = samples(2, &[&[0], &[5], &[5], &[0], &[5]].map(|value| (None, &value[..])));
     let bytes =
         file(&[header(1, "EEG", 4, "int8"), header(2, "TTL", 4, "int8"), stamps(1, &[0.0]), line]);
-    let selection = Selection { marker_stream: Some("s2".into()), ..Selection::default() };
+    let by_type = StreamChoice { kind: Some("TTL".into()), ..StreamChoice::default() };
+    let selection = Selection { marker_stream: Some(by_type), ..Selection::default() };
     let loaded = from_bytes(&bytes, |path| load(path, &selection)).unwrap();
     assert_eq!(loaded.marks(), [(0.5, "5"), (1.25, "5")]);
 }
@@ -147,7 +150,7 @@ fn two_streams_that_fit_are_refused_with_both_listed() {
     assert_refused(load_bytes(&streams("EEG")), "name \"s1\"");
     assert_refused(load_bytes(&streams("EEG")), "name \"s2\"");
     let named = |name: &str| {
-        let selection = Selection { name: Some(name.into()), ..Selection::default() };
+        let selection = Selection { stream: StreamChoice::named(name), ..Selection::default() };
         from_bytes(&streams("Gaze"), |path| load(path, &selection))
     };
     assert_eq!(named("s2").unwrap().header.rate_hz, 8.0);
