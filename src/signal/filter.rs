@@ -88,15 +88,27 @@ impl Filter {
 
     /// Forgets a sensor's past, as if it had always been at `level`.
     pub fn restart(&mut self, sensor: usize, level: f64) {
+        self.notch.iter_mut().for_each(|notch| notch.restart(sensor, level));
+        self.restart_sections(sensor, level);
+    }
+
+    fn restart_sections(&mut self, sensor: usize, level: f64) {
         (self.levels[sensor], self.ages[sensor], self.youngest) = (level, 0.0, 0.0);
         for state in self.sections.iter_mut().flat_map(|section| &mut section.state) {
             state[sensor] = 0.0;
         }
-        self.notch.iter_mut().for_each(|notch| notch.restart(sensor));
     }
 
     pub fn apply(&mut self, sample: &mut [f64]) {
-        if self.sections.is_empty() && self.notch.is_none() {
+        if let Some(mut notch) = self.notch.take() {
+            notch.apply(sample);
+            // A high-pass would ring with the hum that passes at first, so the others start after it.
+            for sensor in (0..sample.len()).filter(|&sensor| notch.is_settling(sensor)) {
+                self.restart_sections(sensor, sample[sensor]);
+            }
+            self.notch = Some(notch);
+        }
+        if self.sections.is_empty() {
             return;
         }
         if self.youngest < self.averaged {
@@ -118,7 +130,6 @@ impl Filter {
                 *value = output;
             }
         }
-        self.notch.iter_mut().for_each(|notch| notch.apply(sample));
         if self.passes_level {
             sample.iter_mut().zip(&self.levels).for_each(|(value, level)| *value += level);
         }

@@ -11,6 +11,8 @@ use std::f64::consts::TAU;
 const QUALITIES: [f64; 2] = [1.0, 25.0];
 /// The time constant grows as this share of the time since the start.
 const GROWTH: f64 = 0.25;
+/// When it has grown by this factor, less than a thousandth of the hum is left.
+const SETTLED: f64 = 2.5;
 
 #[derive(Clone)]
 pub struct Notch {
@@ -18,6 +20,8 @@ pub struct Notch {
     /// The first and the last time constant, in samples.
     limits: [f64; 2],
     time_constants: Vec<f64>,
+    /// Each sensor's value at the start, which is kept out of the filter.
+    levels: Vec<f64>,
     hum: [Vec<f64>; 2],
 }
 
@@ -25,26 +29,33 @@ impl Notch {
     pub fn new(cycles_per_sample: f64, sensors: usize) -> Self {
         let (turn, zeros) = (Complex::cis(TAU * cycles_per_sample), || vec![0.0; sensors]);
         let limits = QUALITIES.map(|quality| 2.0 * quality / turn.im);
-        Self { turn, limits, time_constants: zeros(), hum: [zeros(), zeros()] }
+        Self { turn, limits, time_constants: zeros(), levels: zeros(), hum: [zeros(), zeros()] }
     }
 
-    /// How many samples after a start less than a thousandth of the hum is left.
+    /// How many samples it takes to settle.
     pub fn settling(&self) -> usize {
-        (2.5 * self.limits[0] / GROWTH).ceil() as usize
+        (SETTLED * self.limits[0] / GROWTH).ceil() as usize
     }
 
-    pub fn restart(&mut self, sensor: usize) {
+    pub fn is_settling(&self, sensor: usize) -> bool {
+        self.time_constants[sensor] < SETTLED * self.limits[0]
+    }
+
+    pub fn restart(&mut self, sensor: usize, level: f64) {
+        self.levels[sensor] = level;
         (self.time_constants[sensor], self.hum[0][sensor], self.hum[1][sensor]) = (0.0, 0.0, 0.0);
     }
 
     pub fn apply(&mut self, sample: &mut [f64]) {
         let (turn, [first, last], [real, imaginary]) = (self.turn, self.limits, &mut self.hum);
         let states = real.iter_mut().zip(imaginary).zip(&mut self.time_constants);
-        for (value, ((real, imaginary), time_constant)) in sample.iter_mut().zip(states) {
+        for ((value, level), ((real, imaginary), time_constant)) in
+            sample.iter_mut().zip(&self.levels).zip(states)
+        {
             *time_constant = (*time_constant + GROWTH).min(last);
-            let (miss, share) = (*value - *real, (1.0 + time_constant.max(first)).recip());
+            let (miss, share) = (*value - level - *real, (1.0 + time_constant.max(first)).recip());
             let hum = turn * Complex::new(*real + 2.0 * share * miss + super::TINY, *imaginary);
-            (*real, *imaginary, *value) = (hum.re, hum.im, miss * (1.0 - share));
+            (*real, *imaginary, *value) = (hum.re, hum.im, level + miss * (1.0 - share));
         }
     }
 
