@@ -116,6 +116,10 @@ impl<T: Real> Panels<T> {
         Self { arch, columns, values }
     }
 
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
     /// `outputs[n] = self · inputs[n]` for `n < count`.
     pub fn multiply(&self, inputs: &Vectors<T>, outputs: &mut Vectors<T>, count: usize) {
         if count == 0 {

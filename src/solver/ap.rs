@@ -2,7 +2,7 @@
 
 use super::polish::Polish;
 use super::search::Search;
-use super::source::Sources;
+use super::source::{Source, Sources};
 
 /// A point must be better by this share to displace a dipole, so that ties do not alternate.
 const TIE: f64 = 1e-11;
@@ -53,7 +53,7 @@ impl Ap {
             (passes, moved) = (passes + 1, false);
             self.polish(sources, patience.steps);
             for index in 0..sources.len() {
-                moved |= !sources[index].settled && self.step(sources, index, off_grid);
+                moved |= !sources[index].settled && self.step(sources, index, off_grid, &[]);
             }
         }
         if moved {
@@ -74,7 +74,14 @@ impl Ap {
     }
 
     /// Places one dipole anew, and says whether it went to another point. On the grid it also turns.
-    pub fn step(&mut self, sources: &mut Sources, index: usize, off_grid: bool) -> bool {
+    /// The points of `hints` are tried first, which makes the scan cheaper if they are good.
+    pub fn step(
+        &mut self,
+        sources: &mut Sources,
+        index: usize,
+        off_grid: bool,
+        hints: &[Source],
+    ) -> bool {
         let together = off_grid.then(|| self.search.explained(sources));
         self.search.project_out(sources, Some(index));
         let point = sources[index].point;
@@ -83,7 +90,11 @@ impl Ap {
             || together.unwrap_or(0.0) - self.search.span.explained(),
             |own| own.score,
         );
-        let better = self.search.best(floor + TIE * (floor.abs() + self.search.span.explained()));
+        let floor = floor + TIE * (floor.abs() + self.search.span.explained());
+        let hinted = hints.iter().map(|hint| self.search.score(hint.point));
+        let hinted =
+            hinted.filter(|hint| hint.score > floor).max_by(|a, b| a.score.total_cmp(&b.score));
+        let better = self.search.best(hinted.map_or(floor, |hint| hint.score)).or(hinted);
         let turned = own.filter(|_| self.search.space.directions() > 1);
         if let Some(found) = better.or(turned) {
             sources.replace(index, &self.search.space, found.point, found.weights);

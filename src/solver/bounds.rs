@@ -6,6 +6,7 @@
 //! are small matrices, and the squares of both brackets are bounded by quadratic forms, whose
 //! largest ratio is an eigenvalue.
 
+use super::energies::{Energies, triangle};
 use super::patches::{DEPTH, Patch};
 use crate::numeric::{Lanes, tile};
 use pulp::{Simd, WithSimd};
@@ -24,30 +25,23 @@ pub struct Margins {
 
 type Small<S, const K: usize> = [[Lanes<S>; K]; K];
 
-/// How many distinct entries a symmetric matrix of this size has.
-pub const fn triangle(size: usize) -> usize {
-    size * (size + 1) / 2
-}
-
 pub struct PointBounds<'a> {
     pub patch: &'a Patch,
     pub directions: usize,
-    /// `H` with `H + Hᵀ = UᵀCU / tr C`, lower triangular. `None` if `energies` are up to date.
-    pub half_sums: Option<&'a [[f32; DEPTH]; DEPTH]>,
-    /// Each point's `cᵀ(UᵀCU)c`, which serves every scan of a window.
-    pub energies: &'a mut [f32],
+    pub energies: &'a mut Energies,
     /// For each other dipole, the vectors that give `b` and `g` from `c`.
     pub others: &'a [[[f32; DEPTH]; 2]],
     pub margins: Margins,
-    pub bounds: &'a mut [f32],
+    pub floor: f32,
+    /// Receives the points whose bound is above the floor, after the bound's bits.
+    pub candidates: &'a mut Vec<(u32, u32)>,
 }
 
 impl WithSimd for PointBounds<'_> {
-    /// The largest bound.
-    type Output = f32;
+    type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> f32 {
+    fn with_simd<S: Simd>(self, simd: S) {
         match self.directions {
             1 => self.run::<S, 1>(simd),
             2 => self.run::<S, 2>(simd),
@@ -58,91 +52,68 @@ impl WithSimd for PointBounds<'_> {
 
 impl PointBounds<'_> {
     #[inline(always)]
-    fn run<S: Simd, const K: usize>(self, simd: S) -> f32 {
-        let size = DEPTH * 2 * S::F32_LANES;
-        let zero = Lanes::splat(simd, 0.0);
+    fn run<S: Simd, const K: usize>(self, simd: S) {
         let leftovers = S::as_simd_f32s(&self.patch.leftovers).0.as_chunks::<2>().0;
-        let energies = S::as_mut_simd_f32s(self.energies).0.as_chunks_mut::<2>().0;
-        let bounds = S::as_mut_simd_f32s(self.bounds).0.as_chunks_mut::<2>().0;
-        let mut largest = zero;
-        for (block, coordinates) in self.patch.coordinates.chunks_exact(K * size).enumerate() {
-            let energies = &mut energies[block * triangle(K)..][..triangle(K)];
-            if let Some(half_sums) = self.half_sums {
-                energies.fill([zero.1; 2]);
-                add_energies::<S, K>(simd, coordinates, half_sums, energies);
-            }
-            let (mut top, mut taken) = ([[[zero; K]; K]; 2], [[[zero; K]; K]; 2]);
-            for other in self.others {
-                let mut products = [[[zero.1; 2]; 2]; K];
-                for (i, products) in products.iter_mut().enumerate() {
-                    let panel = &coordinates[i * size..][..size];
-                    *products =
-                        tile::<S, f32, 2>(simd, panel, other.as_flattened(), DEPTH, *products);
-                }
+        for (block, points) in self.patch.points.chunks(2 * S::F32_LANES).enumerate() {
+            let (lost, taken) =
+                overlaps::<S, K>(simd, self.patch.block::<S, K>(block), self.others);
+            // A rough energy is enough to rule out most blocks.
+            for is_rough in [true, false] {
+                let energies = self.energies.of::<S, K>(simd, self.patch, block, is_rough);
+                let mut bounds = [simd.splat_f32s(0.0); 2];
                 for half in 0..2 {
+                    let mut top = lost[half];
                     for i in 0..K {
-                        let (bi, gi) =
-                            (Lanes(simd, products[i][0][half]), Lanes(simd, products[i][1][half]));
                         for j in 0..=i {
-                            let (bj, gj) = (
-                                Lanes(simd, products[j][0][half]),
-                                Lanes(simd, products[j][1][half]),
-                            );
-                            top[half][i][j] = top[half][i][j].minus(bi, gj).minus(gi, bj);
-                            taken[half][i][j] = taken[half][i][j].plus(bi, bj);
+                            top[i][j] = top[i][j] + Lanes(simd, energies[triangle(i) + j][half]);
                         }
                     }
+                    let leftover = Lanes(simd, leftovers[block][half]);
+                    bounds[half] = bound(top, taken[half], leftover, self.margins).1;
                 }
-            }
-            for half in 0..2 {
-                for i in 0..K {
-                    for j in 0..=i {
-                        top[half][i][j] =
-                            top[half][i][j] + Lanes(simd, energies[triangle(i) + j][half]);
-                    }
+                if simd.reduce_max_f32s(simd.max_f32s(bounds[0], bounds[1])) <= self.floor {
+                    break;
                 }
-                let leftover = Lanes(simd, leftovers[block][half]);
-                let bound = bound(top[half], taken[half], leftover, self.margins);
-                bounds[block][half] = bound.1;
-                largest = largest.max(bound);
+                if self.energies.is_full(block) {
+                    let bounds: &[f32] = pulp::bytemuck::cast_slice(&bounds);
+                    let open = bounds.iter().zip(points).filter(|(bound, _)| **bound > self.floor);
+                    self.candidates.extend(open.map(|(bound, &at)| (bound.max(0.0).to_bits(), at)));
+                    break;
+                }
             }
         }
-        simd.reduce_max_f32s(largest.1)
     }
 }
 
-/// `energies[i, j] += cᵢᵀHcⱼ + cⱼᵀHcᵢ` for one block.
+/// `−2bᵀg` and `bᵀb` for the two halves of a block.
 #[inline(always)]
-fn add_energies<S: Simd, const K: usize>(
+fn overlaps<S: Simd, const K: usize>(
     simd: S,
     coordinates: &[f32],
-    half_sums: &[[f32; DEPTH]; DEPTH],
-    energies: &mut [[S::f32s; 2]],
-) {
-    const ROWS: usize = 6;
-    let (height, zero) = (2 * S::F32_LANES, simd.splat_f32s(0.0));
-    let c = S::as_simd_f32s(coordinates).0.as_chunks::<2>().0.as_chunks::<DEPTH>().0;
-    for j in 0..K {
-        let mut sums = [[zero; 2]; K];
-        for first in (0..DEPTH).step_by(ROWS) {
-            // H is lower triangular, so these rows end at `first + ROWS`.
-            let panel = &coordinates[j * DEPTH * height..][..(first + ROWS) * height];
-            let rows = half_sums[first..].as_flattened();
-            let products = tile::<S, f32, ROWS>(simd, panel, rows, DEPTH, [[zero; 2]; ROWS]);
-            for (sum, c) in sums.iter_mut().zip(c) {
-                for (product, c) in products.iter().zip(&c[first..first + ROWS]) {
-                    sum[0] = simd.mul_add_e_f32s(product[0], c[0], sum[0]);
-                    sum[1] = simd.mul_add_e_f32s(product[1], c[1], sum[1]);
+    others: &[[[f32; DEPTH]; 2]],
+) -> ([Small<S, K>; 2], [Small<S, K>; 2]) {
+    let (size, zero) = (DEPTH * 2 * S::F32_LANES, Lanes::splat(simd, 0.0));
+    let (mut lost, mut taken) = ([[[zero; K]; K]; 2], [[[zero; K]; K]; 2]);
+    for other in others {
+        let mut products = [[[zero.1; 2]; 2]; K];
+        for (i, products) in products.iter_mut().enumerate() {
+            let panel = &coordinates[i * size..][..size];
+            *products = tile::<S, f32, 2>(simd, panel, other.as_flattened(), DEPTH, *products);
+        }
+        for half in 0..2 {
+            for i in 0..K {
+                let (bi, gi) =
+                    (Lanes(simd, products[i][0][half]), Lanes(simd, products[i][1][half]));
+                for j in 0..=i {
+                    let (bj, gj) =
+                        (Lanes(simd, products[j][0][half]), Lanes(simd, products[j][1][half]));
+                    lost[half][i][j] = lost[half][i][j].minus(bi, gj).minus(gi, bj);
+                    taken[half][i][j] = taken[half][i][j].plus(bi, bj);
                 }
             }
         }
-        for (i, sum) in sums.iter().enumerate() {
-            let times = simd.splat_f32s(if i == j { 2.0 } else { 1.0 });
-            let energy = &mut energies[triangle(i.max(j)) + i.min(j)];
-            energy[0] = simd.mul_add_e_f32s(times, sum[0], energy[0]);
-            energy[1] = simd.mul_add_e_f32s(times, sum[1], energy[1]);
-        }
     }
+    (lost, taken)
 }
 
 /// Only lower triangles are read. `taken` is `bᵀb`. Infinite where `bottom` may be zero.

@@ -5,7 +5,8 @@
 
 use super::ap::{Ap, Patience};
 use super::source::Sources;
-use super::span::Residual;
+use super::span::{Residual, Span};
+use crate::signal::Window;
 
 /// The `x` of [`Judge::threshold`] at which a dipole is born: about the logarithm of the number of
 /// distinct topographies in a head over the rate of false alarms. docs/accuracy.md has the rates.
@@ -22,11 +23,11 @@ const TWINS: (f64, f64) = (0.1, 0.02);
 ///
 /// In noise, that energy over the noise level is χ²(ν)/ν, which exceeds `1 + 2√(x/ν) + 2x/ν` with a
 /// chance below `exp(−x)` (Laurent and Massart). The exponential allows for the level being estimated.
-fn threshold(residual: Residual, x: f64, window_energy: f64) -> f64 {
+fn threshold(residual: Residual, x: f64) -> f64 {
     let per_sample = x / residual.samples;
     let ratio = 1.0 + 2.0 * per_sample.sqrt() + 2.0 * per_sample;
     let share = 1.0 - (-ratio / (residual.dimensions - 0.5)).exp();
-    (share * residual.energy).max(SMALLEST_SHARE * window_energy)
+    share * residual.energy
 }
 
 /// Adds a dipole if the residual holds one.
@@ -36,7 +37,7 @@ pub fn try_birth(ap: &mut Ap, sources: &mut Sources) -> bool {
     let before = ap.search.span.residual(window);
     // The new source itself makes the residual look like fewer samples, so those are counted without it.
     let hopeful = Residual { samples: window.count() as f64, ..before };
-    if !ap.add(sources, threshold(hopeful, BIRTH, window.energy())) {
+    if !ap.add(sources, threshold(hopeful, BIRTH).max(SMALLEST_SHARE * window.energy())) {
         return false;
     }
     let newest = sources.len() - 1;
@@ -61,13 +62,46 @@ pub fn prune(ap: &mut Ap, sources: &mut Sources, is_warm: bool, patience: Patien
     }
 }
 
+/// With a fixed count, a dipole that has no source of its own tends to split another's in two, which
+/// halves that source's amplitude and loses its identity. This removes the lesser half, if it adds
+/// no more than noise would, and says whether there was one.
+pub fn undo_split(ap: &mut Ap, sources: &mut Sources, merged: &mut Sources) -> bool {
+    let explained = ap.search.explained(sources);
+    let (span, window) = (&ap.search.span, &ap.search.window);
+    let twins = (0..sources.len()).filter(|&index| is_twin(span, index));
+    let Some(lesser) = twins.min_by(|&a, &b| span.own_share(a).total_cmp(&span.own_share(b)))
+    else {
+        return false;
+    };
+    let noise = threshold(without(span, window, lesser), BIRTH);
+    if explained < 2.0 * noise * sources.len() as f64 {
+        return false;
+    }
+    merged.copy_from(sources);
+    merged.remove(lesser);
+    ap.polish(merged, Patience::WARM.steps);
+    let is_split = explained - ap.search.explained(merged) < noise;
+    if is_split {
+        sources.copy_from(merged);
+    }
+    is_split
+}
+
 /// A dipole's own share of the energy over what it must explain.
 fn support(ap: &mut Ap, sources: &mut Sources, index: usize, x: f64) -> f64 {
     ap.search.explained(sources);
     let (span, window) = (&ap.search.span, &ap.search.window);
-    let (with, own) = (span.residual(window), span.own_share(index));
-    let without = Residual { energy: with.energy + own, dimensions: with.dimensions + 1.0, ..with };
-    let is_twin = span.inverse_gram(index, index) * TWINS.0 > 1.0;
-    let least = if is_twin { TWINS.1 * window.energy() } else { 0.0 };
-    own / threshold(without, x, window.energy()).max(least)
+    let least = window.energy() * if is_twin(span, index) { TWINS.1 } else { SMALLEST_SHARE };
+    span.own_share(index) / threshold(without(span, window, index), x).max(least)
+}
+
+fn is_twin(span: &Span, index: usize) -> bool {
+    span.inverse_gram(index, index) * TWINS.0 > 1.0
+}
+
+/// What would be left if one dipole were not there.
+fn without(span: &Span, window: &Window, index: usize) -> Residual {
+    let with = span.residual(window);
+    let energy = with.energy + span.own_share(index);
+    Residual { energy, dimensions: with.dimensions + 1.0, ..with }
 }

@@ -57,7 +57,7 @@ impl Escape {
             if self.scans > 0 {
                 ap.polish(&mut self.trial, STEPS);
             }
-            let moved = ap.step(&mut self.trial, self.next, off_grid);
+            let moved = ap.step(&mut self.trial, self.next, off_grid, sources);
             self.quiet = if moved { 0 } else { self.quiet + 1 };
             (self.next, self.scans) = ((self.next + 1) % sources.len(), self.scans + 1);
             let is_still = self.quiet + 1 >= sources.len() && self.scans >= sources.len();

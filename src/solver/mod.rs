@@ -1,8 +1,10 @@
 //! From a whitened window to dipoles. docs/method.md explains the whole.
 
 mod ap;
+mod basis;
 mod bounds;
 mod count;
+mod energies;
 mod escape;
 mod exact;
 mod fit;
@@ -27,7 +29,6 @@ pub use settings::{Count, Method, SolverSettings};
 pub use space::SourceSpace;
 
 use crate::Result;
-
 use crate::signal::Window;
 use ap::{Ap, Patience};
 use escape::Escape;
@@ -70,8 +71,9 @@ pub struct Solver {
     escape: Option<Escape>,
     substitute: Option<Substitute>,
     sources: Sources,
+    /// Room to try the fit with one dipole fewer.
+    fewer: Sources,
     is_warm: bool,
-
     fit: Fit,
 }
 
@@ -108,8 +110,8 @@ impl Solver {
                 kind,
             }),
             sources: Sources::new(&space, most),
+            fewer: Sources::new(&space, most),
             is_warm: false,
-
             fit: Fit::new(rank, most),
             ap: Ap {
                 polish: spacing.map(|spacing| Polish::new(&space, spacing, most)),
@@ -238,7 +240,7 @@ impl Solver {
     fn alternate(&mut self, count: usize, effort: Effort) -> usize {
         let patience = self.patience();
         self.ap.fill(&mut self.sources, count);
-        let passes = if self.is_warm {
+        let mut passes = if self.is_warm {
             self.ap.converge(&mut self.sources, patience)
         } else {
             // The published algorithm comes first, so that refinement can only add to its fit.
@@ -253,6 +255,11 @@ impl Solver {
             passes
         };
         self.escape(effort);
+        let may_split = self.is_warm && self.settings.refine && self.settings.method == Method::Ap;
+        if may_split && count::undo_split(&mut self.ap, &mut self.sources, &mut self.fewer) {
+            passes += self.ap.converge(&mut self.sources, patience);
+            self.ap.fill(&mut self.sources, count);
+        }
         passes
     }
 

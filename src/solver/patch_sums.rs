@@ -17,6 +17,7 @@ pub struct PatchSums {
     /// Per group of patches, `sums[(i · DEPTH + j) · lanes + patch]` for `j ≤ i`.
     sums: SlidingSum<f32>,
     inputs: Vectors<f32>,
+    reduced: Vectors<f32>,
     outputs: Vectors<f32>,
 }
 
@@ -35,6 +36,7 @@ impl PatchSums {
             projected: 0,
             sums: SlidingSum::new((0..groups).map(|_| DEPTH * DEPTH * patches.lanes)),
             inputs: Vectors::zeros(BATCH, rank),
+            reduced: Vectors::zeros(BATCH, patches.bases.columns()),
             outputs: Vectors::zeros(BATCH, patches.rows()),
         }
     }
@@ -75,7 +77,8 @@ impl PatchSums {
             }
             self.project(patches, window, sources, &batch);
         }
-        self.sums.slide(span, window.energy(), |group, sums, plus, minus| {
+        // No entry exceeds ‖C‖, which in noise is far below tr C.
+        self.sums.slide(span, window.norm_squared().sqrt(), |group, sums, plus, minus| {
             let first = group * DEPTH * patches.lanes;
             arch.dispatch(OuterProducts {
                 projections: &self.projections,
@@ -109,7 +112,9 @@ impl PatchSums {
                 }
             }
         }
-        patches.bases.multiply(&self.inputs, &mut self.outputs, batch.iter().flatten().count());
+        let count = batch.iter().flatten().count();
+        patches.root.multiply(&self.inputs, &mut self.reduced, count);
+        patches.bases.multiply(&self.reduced, &mut self.outputs, count);
         for (column, wanted) in batch.iter().flatten().enumerate() {
             let target = match *wanted {
                 Wanted::Sample(at) => {

@@ -23,7 +23,6 @@ pub struct PatchTest<'a> {
     pub sums: &'a [f32],
     pub leftovers: &'a [f32],
     pub penalties: &'a [f32],
-
     /// `Uᵀb` and `Uᵀg` for each other dipole, as in [`super::bounds`].
     pub others: &'a Vectors<f32>,
     pub other_count: usize,

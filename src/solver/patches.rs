@@ -3,36 +3,56 @@
 //! A patch has an orthonormal basis `U`. Each of its points keeps its coordinates `c = Uᵀl` and the
 //! length `ε` of the rest, `l − Uc`. So the search reads [`DEPTH`] numbers per topography, not the rank.
 
+use super::basis::{self, longest};
 use crate::model::Vec3;
-use crate::numeric::{Aligned, Panels, lane_count, panel_height};
+use crate::numeric::{Aligned, Panels, eigen, lane_count, panel_height};
 use crate::progress;
 use nalgebra::DMatrix;
-use pulp::Arch;
+use pulp::{Arch, Simd};
 use rayon::prelude::*;
+use std::array::from_fn;
 
 /// Basis vectors per patch.
 pub const DEPTH: usize = 24;
+/// How many of them, the strongest, give a rough energy.
+pub const SHALLOW: usize = 12;
 /// Added to every `ε`, for the rounding of the coordinates.
 const ROUNDING: f32 = 2e-6;
 /// A basis is fitted to about this many topographies of its patch.
-const SAMPLE: usize = 320;
+const SAMPLE: usize = 800;
+/// What the root may leave out, as a share of the patches' mean `ε`.
+const ROOT_LEFTOVER: f32 = 0.4;
 /// The patch count is a multiple of this, the most lanes of any instruction set.
 const GROUP: usize = 16;
 
 /// Points are stored in blocks, one per lane of a panel. The last block is padded with zeros.
 pub struct Patch {
     pub points: Vec<u32>,
+    pub blocks: usize,
     /// `coordinates[((block · directions + direction) · DEPTH + vector) · height + lane]`
     pub coordinates: Aligned<f32>,
     /// `ε` of each point, in any orientation.
     pub leftovers: Aligned<f32>,
+    /// The same for the length of its coordinates from [`SHALLOW`] on.
+    pub tails: Aligned<f32>,
     /// `p` with `Σ pᵢcᵢ² ≤ 0` for every topography of the patch. It is large where `cᵢ` stays small.
     penalties: [f32; DEPTH],
 }
 
+impl Patch {
+    /// One block's coordinates, for `K` directions.
+    #[inline(always)]
+    pub fn block<S: Simd, const K: usize>(&self, block: usize) -> &[f32] {
+        let size = K * DEPTH * 2 * S::F32_LANES;
+        &self.coordinates[block * size..][..size]
+    }
+}
+
 pub struct Patches {
     pub all: Vec<Patch>,
-    /// Every patch's `Uᵀ`, with its rows in the order of [`Patches::row`].
+    /// `Vᵀ`, whose rows span all the bases. They are fewer than the rank, which makes projections cheaper.
+    pub root: Panels<f32>,
+    /// Every patch's `UᵀV`, with its rows in the order of [`Patches::row`].
     pub bases: Panels<f32>,
     /// Per patch, the largest `ε / ‖c‖`.
     pub worst_leftovers: Aligned<f32>,
@@ -51,6 +71,15 @@ struct Columns<'a> {
 }
 
 impl Columns<'_> {
+    /// About `wanted` topographies.
+    fn sample(&self, points: &[u32], wanted: usize) -> DMatrix<f32> {
+        let step = (points.len() * self.directions).div_ceil(wanted).max(1);
+        // An odd multiplier spreads the sample over a lattice, where a plain step could follow one row.
+        let chosen =
+            (0..points.len().div_ceil(step)).map(|n| n * step + n.wrapping_mul(0x9E37) / 7 % step);
+        self.of(&chosen.filter_map(|index| points.get(index).copied()).collect::<Vec<_>>())
+    }
+
     fn of(&self, points: &[u32]) -> DMatrix<f32> {
         let size = self.directions * self.rank;
         let mut values = Vec::with_capacity(points.len() * size);
@@ -66,8 +95,8 @@ struct Draft {
     points: Vec<u32>,
     /// `Uᵀ`
     basis: DMatrix<f32>,
-    /// Grows with the number of points and their `ε`: the patch with the most is split next.
-    badness: f32,
+    /// The RMS of `ε`.
+    leftover: f32,
 }
 
 impl Patches {
@@ -80,18 +109,27 @@ impl Patches {
     ) -> Self {
         let columns = Columns { values, directions, rank };
         // Work per update grows with the patch count for the projections, and falls with it for the scan.
-        let wanted = (((points.len() * directions) as f64).sqrt() / 2.7) as usize;
+        let wanted = (((points.len() * directions) as f64).sqrt() / 2.0) as usize;
         let wanted = wanted.max(1).next_multiple_of(GROUP);
         let bar = progress::bar("Indexing the grid", 2 * wanted);
         let mut drafts = vec![Draft::new((0..points.len() as u32).collect(), columns)];
+        let overview = columns.sample(&drafts[0].points, 3 * SAMPLE);
         while drafts.len() < wanted {
-            drafts.sort_by(|a, b| a.badness.total_cmp(&b.badness));
+            drafts.sort_by(|a, b| a.badness().total_cmp(&b.badness()));
             let splits = drafts.len().div_ceil(4).min(wanted - drafts.len());
             let worst = drafts.split_off(drafts.len() - splits);
             let halves = worst.into_par_iter().flat_map(|draft| halve(draft.points, points));
             drafts.par_extend(halves.map(|half| Draft::new(half, columns)));
             bar.set_position(drafts.len() as u64);
         }
+        let leftover = drafts.iter().map(|draft| draft.leftover).sum::<f32>() / wanted as f32;
+        let root = basis::covering(&overview, ROOT_LEFTOVER * leftover);
+        let inner: Vec<_> =
+            drafts.par_iter().map(|draft| basis::within(&root, &draft.basis)).collect();
+        drafts.par_iter_mut().zip(&inner).for_each(|(draft, inner)| {
+            draft.basis = (inner * &root).cast();
+            draft.points = in_compact_blocks(std::mem::take(&mut draft.points), points);
+        });
         let height = panel_height::<f32>(arch);
         let all: Vec<Patch> = drafts
             .par_iter()
@@ -104,16 +142,18 @@ impl Patches {
             *worst = leftover / (1.0 - leftover * leftover).max(1e-6).sqrt();
         }
         let lanes = lane_count::<f32>(arch);
-        let bases = Panels::new(arch, wanted * DEPTH, rank, |row, component| {
-            drafts[row / (DEPTH * lanes) * lanes + row % lanes].basis
-                [(row / lanes % DEPTH, component)]
+        let bases = Panels::new(arch, wanted * DEPTH, root.nrows(), |row, component| {
+            inner[row / (DEPTH * lanes) * lanes + row % lanes][(row / lanes % DEPTH, component)]
+                as f32
         });
         let mut penalties = Aligned::zeros(wanted * DEPTH);
         for (row, penalty) in penalties.iter_mut().enumerate() {
             *penalty =
                 all[row / (DEPTH * lanes) * lanes + row % lanes].penalties[row / lanes % DEPTH];
         }
-        Self { all, bases, worst_leftovers, penalties, lanes }
+
+        let root = Panels::new(arch, root.nrows(), rank, |row, column| root[(row, column)] as f32);
+        Self { all, root, bases, worst_leftovers, penalties, lanes }
     }
 
     /// The length of a vector's projection on all patches.
@@ -134,29 +174,37 @@ fn halve(mut members: Vec<u32>, points: &[Vec3]) -> [Vec<u32>; 2] {
     let axis = positions().map(|at| (at - mean).abs()).sum::<Vec3>().imax();
     members.sort_by(|&a, &b| points[a as usize][axis].total_cmp(&points[b as usize][axis]));
     let (middle, block) = (members.len() / 2, 2 * GROUP);
-    let cut = if middle > block { (middle + block / 2) / block * block } else { middle };
+    let cut = if members.len() > block { (middle + block / 2) / block * block } else { middle };
     let second = members.split_off(cut);
     [members, second]
 }
 
+/// An order in which the points of each block are near one another, so that most blocks can be ruled out whole.
+fn in_compact_blocks(members: Vec<u32>, points: &[Vec3]) -> Vec<u32> {
+    if members.len() <= 2 * GROUP {
+        return members;
+    }
+    halve(members, points).map(|half| in_compact_blocks(half, points)).concat()
+}
+
 impl Draft {
     fn new(points: Vec<u32>, columns: Columns) -> Self {
-        let step = (points.len() * columns.directions).div_ceil(SAMPLE).max(1);
-        // An odd multiplier spreads the sample over a lattice, where a plain step could follow one row.
-        let chosen =
-            (0..points.len().div_ceil(step)).map(|n| n * step + n.wrapping_mul(0x9E37) / 7 % step);
-        let sample: Vec<u32> = chosen.filter_map(|index| points.get(index).copied()).collect();
-        let sample = columns.of(&sample);
-        let basis = leading_subspace(&sample);
+        let sample = columns.sample(&points, SAMPLE);
+        let basis = basis::leading(&sample);
         let rest = (&sample - basis.transpose() * (&basis * &sample)).norm();
         let leftover = rest / (sample.ncols().max(1) as f32).sqrt() + ROUNDING;
-        Self { badness: leftover * points.len() as f32, points, basis }
+        Self { points, basis, leftover }
+    }
+
+    /// The patch with the most is split next.
+    fn badness(&self) -> f32 {
+        self.leftover * self.points.len() as f32
     }
 
     fn finish(&self, columns: Columns, height: usize) -> Patch {
         let (padded, directions) = (self.points.len().next_multiple_of(height), columns.directions);
         let mut coordinates = Aligned::zeros(padded * directions * DEPTH);
-        let mut leftovers = Aligned::zeros(padded);
+        let (mut leftovers, mut tails) = (Aligned::zeros(padded), Aligned::zeros(padded));
         let upright = self.basis.transpose();
         let mut all = Vec::with_capacity(self.points.len() * directions * DEPTH);
         for (block, points) in self.points.chunks(height).enumerate() {
@@ -165,8 +213,11 @@ impl Draft {
             rest.gemm(-1.0, &upright, &inside, 1.0);
             all.extend_from_slice(inside.as_slice());
             for lane in 0..points.len() {
-                let leftover = rest.columns(lane * directions, directions).norm();
+                let leftover = longest(rest.columns(lane * directions, directions));
                 leftovers[block * height + lane] = leftover + ROUNDING;
+                tails[block * height + lane] = longest(
+                    inside.view((SHALLOW, lane * directions), (DEPTH - SHALLOW, directions)),
+                );
                 let values = &inside.as_slice()[lane * directions * DEPTH..][..directions * DEPTH];
                 for (index, &value) in values.iter().enumerate() {
                     coordinates[(block * directions * DEPTH + index) * height + lane] = value;
@@ -175,13 +226,14 @@ impl Draft {
         }
         let penalties =
             penalties(all.as_chunks().0, directions, leftovers.iter().copied().fold(0.0, f32::max));
-        Patch { points: self.points.clone(), coordinates, leftovers, penalties }
+        let (points, blocks) = (self.points.clone(), padded / height);
+        Patch { points, blocks, coordinates, leftovers, tails, penalties }
     }
 }
 
 /// `pᵢ = wᵢ − κ`, where `wᵢ` is one over the RMS of coordinate `i` and `κ` the largest `Σ wᵢcᵢ² / ‖c‖²`.
 fn penalties(columns: &[[f32; DEPTH]], directions: usize, worst_leftover: f32) -> [f32; DEPTH] {
-    let weights: [f32; DEPTH] = std::array::from_fn(|i| {
+    let weights: [f32; DEPTH] = from_fn(|i| {
         let squares: f32 = columns.iter().map(|c| c[i] * c[i]).sum();
         (squares / columns.len().max(1) as f32).max(1e-8).sqrt().recip()
     });
@@ -191,30 +243,9 @@ fn penalties(columns: &[[f32; DEPTH]], directions: usize, worst_leftover: f32) -
         };
         let entry =
             |i, j| point.get(i).zip(point.get(j)).map_or(0.0, |(a, b)| f64::from(form(a, b)));
-        crate::numeric::eigen::<3>(std::array::from_fn(|i| std::array::from_fn(|j| entry(i, j)))).0
-            [0]
+        eigen::<3>(from_fn(|i| from_fn(|j| entry(i, j)))).0[0]
     });
     let limit =
         1.001 * largest.fold(0.0, f64::max) as f32 / (1.0 - worst_leftover.powi(2)).max(1e-6);
     weights.map(|weight| weight - limit)
-}
-
-/// [`DEPTH`] orthonormal rows close to the leading left singular vectors, by one step of subspace iteration.
-/// Rows beyond the dimension are zero.
-fn leading_subspace(columns: &DMatrix<f32>) -> DMatrix<f32> {
-    let depth = DEPTH.min(columns.nrows());
-    let mut rows = DMatrix::zeros(DEPTH, columns.nrows());
-    if columns.is_empty() {
-        return rows;
-    }
-    // In double precision, since the weakest direction may have a 10⁻¹⁰th of the power.
-    let columns = columns.map(f64::from);
-    let flipped = columns.transpose();
-    let spread = |row: usize, column: usize| ((row * DEPTH + column) as f64).powi(2).sin();
-    let mut basis = (&columns * DMatrix::from_fn(columns.ncols(), depth, spread)).qr().q();
-    basis = (&columns * (&flipped * basis)).qr().q();
-    let inside = flipped * &basis;
-    let axes = (inside.transpose() * inside).symmetric_eigen().eigenvectors;
-    rows.rows_mut(0, depth).copy_from(&(basis * axes).transpose().cast::<f32>());
-    rows
 }

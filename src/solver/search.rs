@@ -5,7 +5,8 @@
 //! exhaustive one.
 
 use super::SourceSpace;
-use super::bounds::{Margins, PointBounds, triangle};
+use super::bounds::{Margins, PointBounds};
+use super::energies::Energies;
 use super::exact::{COLUMNS, Exact, Found};
 use super::patch_sums::PatchSums;
 use super::patch_test::PatchTest;
@@ -32,11 +33,8 @@ pub struct Search {
     others: Vectors<f32>,
     /// The same for the patch in hand.
     patch_others: Vec<[[f32; DEPTH]; 2]>,
-    half_sums: [[f32; DEPTH]; DEPTH],
     verdicts: Aligned<f32>,
-    /// Per patch, its points' energies, and whether they belong to this window.
-    energies: Vec<(Aligned<f32>, bool)>,
-    bounds: Aligned<f32>,
+    energies: Vec<Energies>,
     /// Points by their bound. The bits of positive floats sort as the floats do.
     candidates: BinaryHeap<(u32, u32)>,
 }
@@ -46,8 +44,7 @@ impl Search {
     pub fn new(space: Arc<SourceSpace>, length: usize, most: usize) -> Self {
         let (patches, rank) = (&space.patches, space.rank());
         let window = Window::new(space.arch, rank, length);
-        let sizes = || patches.all.iter().map(|patch| patch.leftovers.len());
-        let entries = triangle(space.directions());
+
         Self {
             span: Span::new(rank, most),
             sums: PatchSums::new(patches, rank, window.samples().capacity()),
@@ -55,10 +52,8 @@ impl Search {
             margins: Margins::default(),
             others: Vectors::zeros(2 * most, patches.rows()),
             patch_others: vec![[[0.0; DEPTH]; 2]; most],
-            half_sums: [[0.0; DEPTH]; DEPTH],
             verdicts: Aligned::zeros(patches.all.len()),
-            energies: sizes().map(|size| (Aligned::zeros(size * entries), false)).collect(),
-            bounds: Aligned::zeros(sizes().max().unwrap_or(0)),
+            energies: patches.all.iter().map(|p| Energies::new(p, space.directions())).collect(),
             candidates: BinaryHeap::with_capacity(space.points().len()),
             window,
             space,
@@ -69,7 +64,7 @@ impl Search {
     pub fn begin(&mut self) {
         self.window.settle();
         self.exact.forget_window();
-        self.energies.iter_mut().for_each(|(_, known)| *known = false);
+        self.energies.iter_mut().for_each(|energies| energies.is_current = false);
     }
 
     /// Makes [`Self::span`] that of all the sources, and returns the energy that they explain.
@@ -147,10 +142,8 @@ impl Search {
         candidates.clear();
         self.rule_out_patches(floor);
         for index in 0..self.verdicts.len() {
-            if self.verdicts[index] == 0.0 && self.bound_points(index) > floor {
-                let points = self.bounds.iter().zip(&self.space.patches.all[index].points);
-                let open = points.filter(|(bound, _)| **bound > floor);
-                candidates.extend(open.map(|(bound, &point)| (bound.max(0.0).to_bits(), point)));
+            if self.verdicts[index] == 0.0 {
+                self.bound_points(index, floor, &mut candidates);
             }
         }
         self.candidates = candidates.into();
@@ -198,7 +191,6 @@ impl Search {
                 sums: self.sums.group(group),
                 leftovers: &patches.worst_leftovers,
                 penalties: &patches.penalties,
-
                 others: &self.others,
                 other_count: self.span.count,
                 margins: self.margins,
@@ -208,18 +200,12 @@ impl Search {
         }
     }
 
-    /// Fills `bounds` for one patch, and returns the largest.
-    fn bound_points(&mut self, index: usize) -> f32 {
-        let patches = &self.space.patches;
-        let (energies, known) = &mut self.energies[index];
-        if !*known {
+    /// Adds those of a patch's points that may score above `floor` to `candidates`.
+    fn bound_points(&mut self, index: usize, floor: f32, candidates: &mut Vec<(u32, u32)>) {
+        let (patches, energies) = (&self.space.patches, &mut self.energies[index]);
+        if !energies.is_current {
             let sums = &self.sums.group(index / patches.lanes)[index % patches.lanes..];
-            for (i, row) in self.half_sums.iter_mut().enumerate() {
-                for (j, entry) in row[..=i].iter_mut().enumerate() {
-                    *entry = sums[(i * DEPTH + j) * patches.lanes] * self.margins.per_energy;
-                }
-                row[i] *= 0.5;
-            }
+            energies.reset(|i, j| sums[(i * DEPTH + j) * patches.lanes] * self.margins.per_energy);
         }
         let others = &mut self.patch_others[..self.span.count];
         let first = patches.row(index, 0);
@@ -230,11 +216,11 @@ impl Search {
         self.space.arch.dispatch(PointBounds {
             patch: &patches.all[index],
             directions: self.space.directions(),
-            half_sums: (!std::mem::replace(known, true)).then_some(&self.half_sums),
             energies,
             others,
             margins: self.margins,
-            bounds: &mut self.bounds,
-        })
+            floor,
+            candidates,
+        });
     }
 }

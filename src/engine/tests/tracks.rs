@@ -69,19 +69,9 @@ fn a_source_that_stops_and_starts_gets_its_number_back() {
         let during = |from: f64, to: f64| {
             updates.iter().filter(move |update| (from..to).contains(&update.time))
         };
-        for u in updates.iter() {
-            println!(
-                "DBG {:.2} {:?}",
-                u.time,
-                u.dipoles()
-                    .map(|d| (
-                        d.track,
-                        d.position.map(|x| (x * 1e3).round()),
-                        (d.amplitude * 1e9).round()
-                    ))
-                    .collect::<Vec<_>>()
-            );
-        }
+        let is_whole =
+            |update: &Update| nearest(update, BACK).1.amplitude > 0.8 * 50e-9 / 2f64.sqrt();
+        assert!(updates.iter().all(is_whole), "{dipoles}");
         let active: Vec<Update> = during(0.0, 2.0).chain(during(7.3, 9.0)).cloned().collect();
         assert_eq!(
             (identities(updates, |_| BACK).len(), identities(&active, |_| LEFT).len()),
