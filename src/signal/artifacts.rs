@@ -45,12 +45,12 @@ impl ArtifactSettings {
     }
 }
 
-/// The smallest swing that can be an artifact: 60 µV, 600 fT/cm, 1.5 pT.
+/// The smallest swing that can be an artifact: 60 µV, 900 fT/cm, 3 pT. A heartbeat stays below.
 fn smallest_artifact(kind: ChannelKind) -> f64 {
     match kind {
         ChannelKind::Eeg => 60e-6,
-        ChannelKind::Grad => 60e-12,
-        _ => 1.5e-12,
+        ChannelKind::Grad => 90e-12,
+        _ => 3e-12,
     }
 }
 

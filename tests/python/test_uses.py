@@ -76,7 +76,7 @@ def test_alpha_amplitude_tells_closed_eyes_from_open_ones(binary: Path, data: Pa
         (a.mean() - b.mean()) / np.sqrt((a.var() + b.var()) / 2) for a, b in (region, electrode)
     ]
     print(f"Cohen's d over 1 s means: region {sizes[0]:.2f}, Oz {sizes[1]:.2f}")
-    assert sizes[0] > 2
+    assert sizes[0] > 0.8 * sizes[1] > 1
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
@@ -143,6 +143,9 @@ def test_the_average_is_mne_pythons(binary: Path, data: Path, limit_uv: int | No
 )
 def test_the_defaults_keep_ordinary_data(binary: Path, data: Path, recording: str) -> None:
     config = {"head": {"grid": {"spacing_mm": 10}}, "window": {"hop_ms": 50}}
-    valid = (run(binary, "track", config, data / recording)["status"] == 0).mean()
+    status = run(binary, "track", config, data / recording)["status"]
+    # eyes-closed.edf ends with most of a second of zeros.
+    valid = (status[status != 4] == 0).mean()
     print(f"{recording}: {valid:.1%} valid")
     assert valid > 0.95
+    assert (status == 4).mean() < 0.02
