@@ -71,7 +71,7 @@ impl Engine {
         let (scene, slots) = (setup.scene(), setup.solver.count.most());
         let (input_channels, window, hop) =
             (setup.input_channels, setup.window_samples, setup.hop_samples);
-        let scans = (setup.escape_scans_per_update(), 0.0);
+
         let epochs = setup
             .events
             .clone()
@@ -82,6 +82,7 @@ impl Engine {
         let (outbox, done) = crossbeam_channel::bounded(errands::QUEUE);
         let (worker, stage) =
             Worker::new(setup, epochs.as_ref().map(Epochs::fit_samples), inbox, outbox)?;
+        let scans = (worker.setup().escape_scans_per_update(stage.solver.affordable_scans()), 0.0);
         let readout = Readout::new(worker.setup(), worker.regions(), &intake.filter)?;
         let trials = epochs
             .iter()

@@ -50,12 +50,12 @@ impl Setup {
     /// The effort against local optima. It is counted, not timed, so that `track` repeats `run`.
     ///
     /// Windows that overlap carry one search on between them, and need few. The less they share,
-    /// the more each must do alone.
-    pub(super) fn escape_scans_per_update(&self) -> f64 {
+    /// the more each must do alone, as far as `affordable` scans a second allow.
+    pub(super) fn escape_scans_per_update(&self, affordable: f64) -> f64 {
         let seconds = self.hop_samples as f64 / self.rate_hz;
         let new_share = (self.hop_samples as f64 / self.window_samples as f64).min(1.0);
         let per_second = if self.solver.warm_start {
-            30.0 + 2000.0 * new_share.powi(2)
+            (30.0 + 2000.0 * new_share.powi(2)).min(affordable)
         } else {
             20_000.0 * new_share
         };

@@ -89,7 +89,7 @@ impl Worker {
     pub fn run(mut self) {
         while let Ok(job) = self.jobs.recv() {
             // Falling behind would lose trials, which is worse than a less searching fit.
-            let effort = if self.jobs.is_empty() { Effort::Thorough } else { Effort::Scans(0) };
+            let effort = if self.jobs.is_empty() { Effort::Brisk } else { Effort::Scans(0) };
             self.serve(job, effort);
         }
     }
@@ -97,7 +97,7 @@ impl Worker {
     /// Does the jobs that wait, on the caller's thread.
     pub(super) fn catch_up(&mut self) {
         while let Ok(job) = self.jobs.try_recv() {
-            self.serve(job, Effort::Thorough);
+            self.serve(job, Effort::Brisk);
         }
     }
 

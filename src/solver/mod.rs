@@ -49,7 +49,9 @@ const THOROUGH_SCANS: (usize, usize) = (300, 3000);
 pub enum Effort {
     /// The fit stands alone.
     Thorough,
-    /// This many, since later windows carry the search on. The first of them gets a third of a thorough fit's.
+    /// A quarter of that, for a fit that another will soon replace.
+    Brisk,
+    /// This many, since later windows carry the search on. The first of them gets a tenth of a thorough fit's.
     Scans(usize),
 }
 
@@ -133,6 +135,11 @@ impl Solver {
     /// The last result of [`Self::solve`].
     pub fn fit(&self) -> &Fit {
         &self.fit
+    }
+
+    /// How many scans take about a third of a second. A scan's cost goes with the number of patches.
+    pub fn affordable_scans(&self) -> f64 {
+        64_000.0 / self.ap.search.space.patches.all.len() as f64
     }
 
     /// Makes the next fit a cold start.
@@ -286,8 +293,9 @@ impl Solver {
         let thorough = (THOROUGH_SCANS.0 * count * (count - 1) / 2).min(THOROUGH_SCANS.1);
         let scans = match effort {
             Effort::Thorough => thorough,
+            Effort::Brisk => thorough / 4,
             Effort::Scans(scans) if self.settings.warm_start && !self.is_warm => {
-                scans.max(thorough / 3)
+                scans.max(thorough / 10)
             }
             Effort::Scans(scans) => scans,
         };

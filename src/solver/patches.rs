@@ -24,6 +24,9 @@ const SAMPLE: usize = 800;
 const ROOT_LEFTOVER: f32 = 0.4;
 /// The patch count is a multiple of this, the most lanes of any instruction set.
 const GROUP: usize = 16;
+/// Patches that pay per unit of `Σε²`, from timings on real and simulated data, and the most in all.
+const RESCORING: f64 = 1000.0;
+const MOST: usize = 4096;
 
 /// Points are stored in blocks, one per lane of a panel. The last block is padded with zeros.
 pub struct Patch {
@@ -108,21 +111,12 @@ impl Patches {
         rank: usize,
     ) -> Self {
         let columns = Columns { values, directions, rank };
-        // Work per update grows with the patch count for the projections, and falls with it for the scan.
-        let wanted = (((points.len() * directions) as f64).sqrt() / 2.0) as usize;
-        let wanted = wanted.max(1).next_multiple_of(GROUP);
-        let bar = progress::bar("Indexing the grid", 2 * wanted);
-        let mut drafts = vec![Draft::new((0..points.len() as u32).collect(), columns)];
-        let overview = columns.sample(&drafts[0].points, 3 * SAMPLE);
-        while drafts.len() < wanted {
-            drafts.sort_by(|a, b| a.badness().total_cmp(&b.badness()));
-            let splits = drafts.len().div_ceil(4).min(wanted - drafts.len());
-            let worst = drafts.split_off(drafts.len() - splits);
-            let halves = worst.into_par_iter().flat_map(|draft| halve(draft.points, points));
-            drafts.par_extend(halves.map(|half| Draft::new(half, columns)));
-            bar.set_position(drafts.len() as u64);
-        }
-        let leftover = drafts.iter().map(|draft| draft.leftover).sum::<f32>() / wanted as f32;
+        let everything: Vec<u32> = (0..points.len() as u32).collect();
+        let overview = columns.sample(&everything, 3 * SAMPLE);
+        let mut drafts = divide(Draft::new(everything, columns), points, columns);
+        let count = drafts.len();
+        let bar = progress::bar("Indexing the grid", count);
+        let leftover = drafts.iter().map(|draft| draft.leftover).sum::<f32>() / count as f32;
         let root = basis::covering(&overview, ROOT_LEFTOVER * leftover);
         let inner: Vec<_> =
             drafts.par_iter().map(|draft| basis::within(&root, &draft.basis)).collect();
@@ -136,17 +130,17 @@ impl Patches {
             .map(|draft| draft.finish(columns, height))
             .inspect(|_| bar.inc(1))
             .collect();
-        let mut worst_leftovers = Aligned::zeros(wanted);
+        let mut worst_leftovers = Aligned::zeros(count);
         for (worst, patch) in worst_leftovers.iter_mut().zip(&all) {
             let leftover = patch.leftovers.iter().copied().fold(ROUNDING, f32::max);
             *worst = leftover / (1.0 - leftover * leftover).max(1e-6).sqrt();
         }
         let lanes = lane_count::<f32>(arch);
-        let bases = Panels::new(arch, wanted * DEPTH, root.nrows(), |row, component| {
+        let bases = Panels::new(arch, count * DEPTH, root.nrows(), |row, component| {
             inner[row / (DEPTH * lanes) * lanes + row % lanes][(row / lanes % DEPTH, component)]
                 as f32
         });
-        let mut penalties = Aligned::zeros(wanted * DEPTH);
+        let mut penalties = Aligned::zeros(count * DEPTH);
         for (row, penalty) in penalties.iter_mut().enumerate() {
             *penalty =
                 all[row / (DEPTH * lanes) * lanes + row % lanes].penalties[row / lanes % DEPTH];
@@ -164,6 +158,30 @@ impl Patches {
     /// Where a patch's basis vector stands in a projection.
     pub fn row(&self, patch: usize, vector: usize) -> usize {
         (patch / self.lanes * DEPTH + vector) * self.lanes + patch % self.lanes
+    }
+}
+
+/// Splits the worst patches for as long as that pays. Each patch costs a projection at every update.
+/// In return fewer points are bounded, and fewer are scored exactly: their number goes with `Σε²`,
+/// which is large on a coarse grid and near the boundaries of a BEM.
+fn divide(whole: Draft, points: &[Vec3], columns: Columns) -> Vec<Draft> {
+    let least = ((points.len() * columns.directions) as f64).sqrt() / 2.0;
+    let bar = progress::bar("Dividing the grid", least as usize);
+    let mut drafts = vec![whole];
+    loop {
+        let squares = drafts.iter().map(|draft| draft.badness() * draft.leftover).sum::<f32>();
+        let paying = RESCORING * f64::from(squares) * columns.directions as f64;
+        let wanted =
+            (least.max(paying) as usize).clamp(1, MOST).max(drafts.len()).next_multiple_of(GROUP);
+        if drafts.len() == wanted {
+            return drafts;
+        }
+        drafts.sort_by(|a, b| a.badness().total_cmp(&b.badness()));
+        let splits = drafts.len().div_ceil(4).min(wanted - drafts.len());
+        let worst = drafts.split_off(drafts.len() - splits);
+        let halves = worst.into_par_iter().flat_map(|draft| halve(draft.points, points));
+        drafts.par_extend(halves.map(|half| Draft::new(half, columns)));
+        bar.set_position(drafts.len() as u64);
     }
 }
 

@@ -38,8 +38,8 @@ impl Averages {
         }
     }
 
-    /// Adds a trial, and leaves the new average's fit in it. The fit starts cold, so that it is
-    /// the one that `diptrack fit` gives for the same average.
+    /// Adds a trial, and leaves the new average's fit in it. The fit starts cold, so that the
+    /// noise of the first trials leaves no mark on it.
     pub fn add(
         &mut self,
         trial: &mut Trial,
