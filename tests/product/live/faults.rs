@@ -71,7 +71,9 @@ fn a_sender_that_returns_changed_is_never_misread() {
                 run.wait_for_status(NO_DATA, 5);
             }
         }
-        assert_eq!(Reader::open("diptrack-sources").0.info().nominal_srate, 500.0);
+        wait_for("sources at the new rate", || {
+            Reader::open("diptrack-sources").0.info().nominal_srate == 500.0
+        });
         run.stop();
         let tracks = table(lab, "out.csv");
         assert_one_source(&tracks);

@@ -168,9 +168,16 @@ pub struct Reader(pub Inlet);
 impl Reader {
     pub fn open(name: &str) -> Self {
         let query = labstream::Query::session().and(labstream::Query::name(name));
-        let found = labstream_net::resolve(query.as_str(), 1, DEADLINE).unwrap();
-        let info = found.first().unwrap_or_else(|| panic!("there is no outlet {name}"));
-        Self(Inlet::open_with_buffer(info, DEADLINE, 100_000).unwrap())
+        let mut inlet = None;
+        // An outlet that has just been replaced answers searches for a moment longer.
+        wait_for(&format!("the outlet {name}"), || {
+            let found = labstream_net::resolve(query.as_str(), 1, DEADLINE).unwrap();
+            inlet = found
+                .first()
+                .and_then(|info| Inlet::open_with_buffer(info, DEADLINE, 100_000).ok());
+            inlet.is_some()
+        });
+        Self(inlet.unwrap())
     }
 
     /// Everything since the last call: each sample's timestamp, and its first value as text.
