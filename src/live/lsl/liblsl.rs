@@ -4,10 +4,18 @@ use super::{Ended, Format, Offer, Offset, PATIENCE, Stream, cannot_search};
 use crate::formats::stream_header::Element;
 use crate::{Error, Result};
 use lsl::{ChannelFormat, ExPushable, Pullable, StreamInfo, XMLElement};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-/// A search result as XML, since the crate's `StreamInfo` cannot move between threads.
-pub(super) type Address = String;
+/// A search result. It is kept whole, since its XML lacks the sender's address.
+pub(super) type Address = Arc<Mutex<Found>>;
+
+#[derive(Debug)]
+pub(super) struct Found(StreamInfo);
+
+// SAFETY: the crate's `StreamInfo` is an `Rc` of a pointer to a liblsl object, which any thread may
+// use. Only `desc` would share that `Rc`, and it is never called on a search result.
+unsafe impl Send for Found {}
 
 /// Long enough for the queries to `KnownPeers`, which go out half a second after the others.
 const ROUND: Duration = Duration::from_secs(1);
@@ -31,21 +39,19 @@ pub fn clock() -> f64 {
 
 /// Every stream of this session that answers within `wait`, or within one round of queries.
 pub fn resolve(wait: Duration) -> Result<Vec<Stream>> {
-    let stream = |info: &StreamInfo| {
-        Ok(Stream {
-            name: info.stream_name(),
-            stream_type: info.stream_type(),
-            source_id: info.source_id(),
-            host: info.hostname(),
-            uid: info.uid(),
-            channels: info.channel_count().max(0) as usize,
-            rate_hz: info.nominal_srate(),
-            format: info.channel_format().to_string(),
-            address: info.to_xml().map_err(cannot_search)?,
-        })
+    let stream = |info: StreamInfo| Stream {
+        name: info.stream_name(),
+        stream_type: info.stream_type(),
+        source_id: info.source_id(),
+        host: info.hostname(),
+        uid: info.uid(),
+        channels: info.channel_count().max(0) as usize,
+        rate_hz: info.nominal_srate(),
+        format: info.channel_format().to_string(),
+        address: Arc::new(Mutex::new(Found(info))),
     };
     let seconds = wait.max(ROUND).as_secs_f64();
-    lsl::resolve_streams(seconds).map_err(cannot_search)?.iter().map(stream).collect()
+    Ok(lsl::resolve_streams(seconds).map_err(cannot_search)?.into_iter().map(stream).collect())
 }
 
 /// A connection to one run of one sender. It never recovers by itself, since the header must be
@@ -65,14 +71,19 @@ impl Inlet {
         // liblsl counts seconds, or hundreds of samples if the stream is irregular.
         let unit = if stream.rate_hz > 0.0 { stream.rate_hz } else { 100.0 };
         let length = (capacity as f64 / unit).ceil() as i32;
-        let open = || {
-            let info = StreamInfo::from_xml(&stream.address)?;
-            let inlet = lsl::StreamInlet::new(&info, length, 0, false)?;
-            let header = inlet.info(PATIENCE.as_secs_f64())?.to_xml()?;
-            inlet.open_stream(PATIENCE.as_secs_f64())?;
-            Ok((Self { inlet, sample: Vec::new() }, header))
-        };
-        open().map_err(|error: lsl::Error| stream.unreachable(error))
+        let found = stream.address.lock().unwrap_or_else(PoisonError::into_inner);
+        let inlet = lsl::StreamInlet::new(&found.0, length, 0, false)
+            .map_err(|error| stream.unreachable(error))?;
+        let (this, patience) = (Self { inlet, sample: Vec::new() }, PATIENCE.as_secs_f64());
+        let header = this.inlet.info(patience).and_then(|info| info.to_xml());
+        match header.and_then(|header| this.inlet.open_stream(patience).map(|()| header)) {
+            Ok(header) => Ok((this, header)),
+            Err(error) => {
+                // This version of liblsl can hang for ever in closing an inlet that never connected.
+                let _ = std::thread::Builder::new().spawn(move || drop(this));
+                Err(stream.unreachable(error))
+            }
+        }
     }
 
     /// `None` until the first measurement is complete.
