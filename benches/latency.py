@@ -57,7 +57,7 @@ def delays(
             now = pylsl.local_clock()
             if stamp is not None and stamp > start + WARM_UP_S:
                 # The chunk that the answer is to. A trigger may aim just beyond its sample.
-                chunk = int(np.ceil((stamp - start - 1 / RATE_HZ) / PERIOD_S - 1e-6))
+                chunk = int((stamp - start - 1 / RATE_HZ) / PERIOD_S + 1e-4) + 1
                 measured.append(1e3 * (now - pushed[min(chunk, index)]))
     return measured
 
