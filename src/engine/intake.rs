@@ -142,16 +142,16 @@ impl Intake {
                 .for_each(|(sensor, &level)| self.filter.restart(sensor, level));
         }
         self.filter.apply(&mut self.sample);
+        let is_settled = at >= self.unbroken_from.max(self.clean_from);
         let quality = match () {
             _ if is_restart => Quality::Restart,
             _ if is_missing => Quality::Missing,
             _ if is_artifact => Quality::Artifact,
             _ if is_frozen => Quality::Frozen,
-            _ if at < self.unbroken_from.max(self.clean_from) => Quality::Settling,
+            _ if !is_settled => Quality::Settling,
             _ => Quality::Sound,
         };
-        let is_sound = quality != Quality::Restart && at >= self.unbroken_from.max(self.clean_from);
-        self.record.push(&self.sample, time, is_sound);
+        self.record.push(&self.sample, time, is_settled && !is_restart);
         if let Some(baseline) = self.baseline.as_mut().filter(|baseline| !baseline.is_complete()) {
             baseline.offer((quality == Quality::Sound).then(|| self.record.sample(at)));
         }

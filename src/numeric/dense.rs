@@ -1,6 +1,7 @@
 //! Vector operations, and factorisations of small matrices in place.
 
 use super::Real;
+use nalgebra::{DMatrix, DVector};
 use pulp::{Arch, Simd, WithSimd};
 use std::ops::{Add, Mul};
 
@@ -49,6 +50,14 @@ where
 
 pub fn scale<T: Real + Mul<Output = T>>(values: &mut [T], factor: T) {
     values.iter_mut().for_each(|value| *value = *value * factor);
+}
+
+/// The eigenvalues and eigenvectors of a symmetric matrix of any size, largest first. It allocates.
+pub fn sorted_eigen(matrix: DMatrix<f64>) -> (DVector<f64>, DMatrix<f64>) {
+    let eigen = matrix.symmetric_eigen();
+    let mut order: Vec<usize> = (0..eigen.eigenvalues.len()).collect();
+    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+    (eigen.eigenvalues.select_rows(&order), eigen.eigenvectors.select_columns(&order))
 }
 
 /// Copies between precisions.

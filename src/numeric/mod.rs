@@ -5,7 +5,7 @@ mod panels;
 mod simd;
 mod vectors;
 
-pub use dense::{add_scaled, cholesky, convert, dot, eigen, scale, solve_cholesky};
+pub use dense::{add_scaled, cholesky, convert, dot, eigen, scale, solve_cholesky, sorted_eigen};
 pub use panels::{Panels, Strided, accumulate, panel_height, tile};
 #[cfg(test)]
 pub use simd::every_arch;

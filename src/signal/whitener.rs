@@ -1,7 +1,7 @@
 //! From sensors to independent unit-variance components, at the true rank.
 
 use crate::model::ChannelKind;
-use crate::numeric::{Panels, Vectors};
+use crate::numeric::{Panels, Vectors, sorted_eigen};
 use crate::{Error, Result};
 use nalgebra::{DMatrix, DVector};
 use pulp::Arch;
@@ -37,12 +37,10 @@ impl NoiseModel {
         sensors: &[usize],
         matrix: DMatrix<f64>,
     ) -> (DVector<f64>, DMatrix<f64>) {
-        let eigen = matrix.symmetric_eigen();
-        let mut order: Vec<usize> = (0..sensors.len()).collect();
-        order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+        let (values, vectors) = sorted_eigen(matrix);
         let stated = self.meg_rank.filter(|_| self.kinds[sensors[0]] != ChannelKind::Eeg);
-        order.truncate(true_rank(eigen.eigenvalues.select_rows(&order).as_slice(), stated));
-        (eigen.eigenvalues.select_rows(&order), eigen.eigenvectors.select_columns(&order))
+        let rank = true_rank(values.as_slice(), stated);
+        (values.rows(0, rank).into(), vectors.columns(0, rank).into())
     }
 
     fn covariance_between(&self, sensors: &[usize]) -> DMatrix<f64> {

@@ -1,7 +1,7 @@
 //! Small orthonormal bases that lie close to many topographies. A basis is stored as rows.
 
 use super::patches::DEPTH;
-use crate::numeric::eigen;
+use crate::numeric::{eigen, sorted_eigen};
 use nalgebra::{DMatrix, DMatrixView};
 use std::array::from_fn;
 
@@ -19,16 +19,18 @@ pub fn leading(columns: &DMatrix<f32>) -> DMatrix<f32> {
     let spread = |row: usize, column: usize| ((row * DEPTH + column) as f64).powi(2).sin();
     let mut basis = (&columns * DMatrix::from_fn(columns.ncols(), depth, spread)).qr().q();
     basis = (&columns * (&flipped * basis)).qr().q();
-    let axes = principal_axes(&(flipped * &basis).transpose()).1;
+    let inside = flipped * &basis;
+    let axes = sorted_eigen(inside.transpose() * inside).1;
     rows.rows_mut(0, depth).copy_from(&(basis * axes).transpose().cast::<f32>());
     rows
 }
 
 /// The fewest rows, but no fewer than [`DEPTH`], that leave at most `leftover` of the columns in RMS.
 pub fn covering(columns: &DMatrix<f32>, leftover: f32) -> DMatrix<f64> {
-    let (powers, axes) = principal_axes(&columns.map(f64::from));
+    let columns = columns.map(f64::from);
+    let (powers, axes) = sorted_eigen(&columns * columns.transpose());
     let allowed = f64::from(leftover).powi(2) * columns.ncols() as f64;
-    let is_enough = |&count: &usize| powers[count..].iter().sum::<f64>() <= allowed;
+    let is_enough = |&count: &usize| powers.as_slice()[count..].iter().sum::<f64>() <= allowed;
     let count = (DEPTH..powers.len()).find(is_enough).unwrap_or(powers.len());
     axes.columns(0, count).transpose()
 }
@@ -48,13 +50,4 @@ pub fn longest(columns: DMatrixView<f32>) -> f32 {
         false => 0.0,
     };
     1.0001 * eigen::<3>(from_fn(|i| from_fn(|j| entry(i, j)))).0[0].max(0.0).sqrt() as f32
-}
-
-/// The eigenvalues and eigenvectors of `XXᵀ`, largest first.
-fn principal_axes(columns: &DMatrix<f64>) -> (Vec<f64>, DMatrix<f64>) {
-    let eigen = (columns * columns.transpose()).symmetric_eigen();
-    let mut order: Vec<usize> = (0..columns.nrows()).collect();
-    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    let powers = order.iter().map(|&index| eigen.eigenvalues[index]).collect();
-    (powers, eigen.eigenvectors.select_columns(&order))
 }

@@ -8,7 +8,7 @@ use super::source::Sources;
 use super::span::{Residual, Span};
 use crate::signal::Window;
 
-/// The `x` of [`Judge::threshold`] at which a dipole is born: about the logarithm of the number of
+/// The `x` of [`threshold`] at which a dipole is born: about the logarithm of the number of
 /// distinct topographies in a head over the rate of false alarms. docs/accuracy.md has the rates.
 const BIRTH: f64 = 11.0;
 /// The same for a dipole that exists already. The gap is the hysteresis.
