@@ -2,7 +2,7 @@
 
 use super::node::{Node, Section};
 use super::values::{check_count, interval, milli, position};
-use crate::model::Vec3;
+use crate::model::{RegionColumn, Vec3};
 use crate::{Result, limits};
 use std::path::PathBuf;
 
@@ -59,8 +59,8 @@ pub fn read_regions(top: &Section, slots: usize, has_baseline: bool) -> Result<V
         if region.zscore && !has_baseline {
             return Err(node.error("asks for a z-score without a baseline", "add noise.baseline_s"));
         }
-        for suffix in ["", "_amplitude", "_phase", "_zscore", "_phase_error"] {
-            let label = format!("{}{suffix}", region.name).to_lowercase();
+        for column in RegionColumn::GROUPS.concat() {
+            let label = column.label(&region.name).to_lowercase();
             if labels.contains(&label) {
                 let problem = format!("would repeat the output label \"{label}\"");
                 return Err(node.error(problem, "give it another name"));

@@ -71,7 +71,7 @@ impl Engine {
             SamplePath::new(&setup, regions, interpolator, writer, fit_reader, sender.clone());
         let links = Links { queue, latest_fit, notices: sender };
         Ok(Self {
-            scene: setup.scene(points, sample_path.region_labels()),
+            scene: setup.scene(points),
             input_channels: setup.input_channels,
             fit_path: FitPath::new(&setup, client, model, links),
             sample_path,

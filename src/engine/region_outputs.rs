@@ -2,7 +2,7 @@
 
 use super::latest_fit::LatestFit;
 use super::setup::Setup;
-use crate::model::{Counts, Dipole, NAM_PER_AM, Output, Status, Suppression};
+use crate::model::{Counts, Dipole, NAM_PER_AM, Output, RegionColumn, Status, Suppression};
 use crate::numeric::dot;
 use crate::signal::{Filter, Quality, SampleInfo};
 use crate::tracking::{Reading, Region, Rhythm, Trigger, TriggerSettings};
@@ -34,11 +34,26 @@ struct RegionState {
     weights: Vec<f64>,
     rhythm: Rhythm,
     reading: Reading,
-    has_zscore: bool,
+    /// The mean and the standard deviation of the amplitude, for the z-score.
+    norm: [f64; 2],
+}
+
+impl RegionState {
+    /// The newest value of a column, in that column's unit.
+    fn value(&self, column: RegionColumn) -> f64 {
+        let (reading, [mean, deviation]) = (&self.reading, self.norm);
+        match column {
+            RegionColumn::Waveform => reading.waveform * NAM_PER_AM,
+            RegionColumn::Amplitude => reading.amplitude * NAM_PER_AM,
+            RegionColumn::Phase => reading.phase.to_degrees(),
+            RegionColumn::Zscore => (reading.amplitude - mean) / deviation,
+            RegionColumn::PhaseError => reading.phase_error(0.0).to_degrees(),
+        }
+    }
 }
 
 pub struct RegionOutputs {
-    labels: Vec<String>,
+    columns: Vec<(usize, RegionColumn)>,
     regions: Vec<RegionState>,
     triggers: Vec<Trigger>,
     /// The share of the way to the newest weights that is covered at each sample.
@@ -55,23 +70,16 @@ pub struct RegionOutputs {
 
 impl RegionOutputs {
     pub fn new(setup: &Setup, regions: &[Region], filter: &Filter) -> Self {
-        let labels = setup.regions.iter().flat_map(|region| {
-            let suffixes =
-                ["", "_amplitude", "_phase"].into_iter().chain(region.zscore.then_some("_zscore"));
-            suffixes.map(|suffix| format!("{}{suffix}", region.outline.name))
-        });
-        let errors =
-            setup.regions.iter().map(|region| format!("{}_phase_error", region.outline.name));
         let regions = setup.regions.iter().zip(regions).map(|(settings, region)| RegionState {
             region: region.clone(),
             weights: vec![0.0; setup.sensors.len()],
             rhythm: Rhythm::new(settings, filter, setup.rate_hz),
             reading: Reading::default(),
-            has_zscore: settings.zscore,
+            norm: [f64::NAN; 2],
         });
         let trigger = |settings: &TriggerSettings| Trigger::new(settings.clone(), setup.rate_hz);
         Self {
-            labels: labels.chain(errors).collect(),
+            columns: setup.region_columns(),
             regions: regions.collect(),
             triggers: setup.triggers.iter().map(trigger).collect(),
             glide: (GLIDE * setup.rate_hz).max(1.0).recip(),
@@ -84,11 +92,6 @@ impl RegionOutputs {
             good_run: 0,
             disturbance: Suppression::Settling,
         }
-    }
-
-    /// The labels of the values that [`Self::read`] appends.
-    pub fn labels(&self) -> &[String] {
-        &self.labels
     }
 
     /// Reads each region from a filtered sample, and appends its values to `row`.
@@ -105,12 +108,9 @@ impl RegionOutputs {
                 state.rhythm.restart();
             }
             state.reading = state.rhythm.push(dot(&state.weights, sample), self.good_run > 0);
-            let Reading { waveform, amplitude, phase, .. } = state.reading;
-            row.extend([waveform * NAM_PER_AM, amplitude * NAM_PER_AM, phase.to_degrees()]);
-            let [mean, deviation] = newest.norms[index];
-            row.extend(state.has_zscore.then(|| (amplitude - mean) / deviation));
+            state.norm = newest.norms[index];
         }
-        row.extend(self.regions.iter().map(|state| state.reading.phase_error(0.0).to_degrees()));
+        row.extend(self.columns.iter().map(|&(region, column)| self.regions[region].value(column)));
     }
 
     /// Emits the triggers that the last [`Self::read`] calls for, and counts those that are suppressed.

@@ -7,7 +7,9 @@ use super::sample_queue::{Entry, QueueWriter};
 use super::setup::Setup;
 use crate::model::{Counts, NAM_PER_AM, NoticeSender, Output};
 use crate::numeric::{convert, dot};
-use crate::signal::{Filter, Filters, FlankFilter, Interpolator, Preprocessor, Quality};
+use crate::signal::{
+    Filter, FlankFilter, Interpolator, Preprocessor, Quality, Reader, Stage, quality,
+};
 use crate::tracking::{Region, TriggerChannel};
 use crate::{Error, Result};
 
@@ -18,6 +20,8 @@ pub struct SamplePath {
     input_channels: usize,
     input_delay: f64,
     preprocessor: Preprocessor,
+    /// A copy of the fit's filter, which is only asked for its delay.
+    filter: Filter,
     trigger_channel: Option<TriggerChannel>,
     regions: RegionOutputs,
     pub(super) queue: QueueWriter,
@@ -42,33 +46,33 @@ impl SamplePath {
     ) -> Self {
         let Setup { sensors, rate_hz, artifacts, .. } = setup;
         let filter = Filter::new(&setup.filter, *rate_hz, sensors.len());
-        let flank_filter =
-            |flanks| FlankFilter::new(flanks, setup.filter.notch_hz, *rate_hz, sensors.len());
-        let (continuous, flanks) = (
-            (!regions.is_empty()).then(|| filter.clone()),
-            setup.flanks.as_ref().map(flank_filter),
-        );
+        let mut stages = vec![Stage::new(Reader::Fit, filter.clone(), sensors.len())];
+        if !regions.is_empty() {
+            stages.push(Stage::new(Reader::Regions, filter.clone(), sensors.len()));
+        }
+        if let Some(flanks) = &setup.flanks {
+            let filter = FlankFilter::new(flanks, setup.filter.notch_hz, *rate_hz, sensors.len());
+            stages.push(Stage::new(Reader::Flanks, filter, sensors.len()));
+        }
+        let checks = quality::checks(artifacts, sensors, *rate_hz);
+        let preprocessor =
+            Preprocessor::new(sensors, checks, stages, filter.settling(), interpolator, notices);
         let regions = RegionOutputs::new(setup, regions, &filter);
-        let filters = Filters { fit: filter, continuous, flanks, interpolator };
         Self {
             input_delay: setup.input_delay,
             input_channels: setup.input_channels,
-            preprocessor: Preprocessor::new(sensors, *rate_hz, artifacts, filters, notices),
+            preprocessor,
+            filter,
             trigger_channel: setup.events.as_ref().and_then(TriggerChannel::new),
             queue,
             latest_fit,
             fit_age: 0,
             stale_fit_age: setup.hop_samples + (STALE_FIT * rate_hz) as usize,
             queued: vec![0.0; setup.queued_values()],
-            row: Vec::with_capacity(setup.solver.count.most() + regions.labels().len()),
+            row: Vec::with_capacity(setup.solver.count.most() + setup.region_columns().len()),
             regions,
             counts: Counts::default(),
         }
-    }
-
-    /// The labels of [`Output::Sources`] that follow those of the dipoles.
-    pub(super) fn region_labels(&self) -> &[String] {
-        self.regions.labels()
     }
 
     /// Takes in samples, queues them for the fit path, and emits their triggers and source
@@ -115,11 +119,11 @@ impl SamplePath {
         self.counts.samples += 1;
         self.counts.gaps += u64::from(info.quality == Quality::AfterGap);
         let (sample, working) =
-            (self.preprocessor.filtered(), &self.preprocessor.checked().working);
+            (self.preprocessor.output(Reader::Fit), &self.preprocessor.checked().working);
         let event = self.trigger_channel.as_mut().and_then(|channel| channel.onset(input));
         let (own, flanks) = self.queued.split_at_mut(sample.len());
         convert(own, sample);
-        convert(flanks, self.preprocessor.flanks());
+        convert(flanks, self.preprocessor.output(Reader::Flanks));
         self.queue.push(Entry { info, event }, &self.queued, working);
 
         self.fit_age = if self.latest_fit.update() { 0 } else { self.fit_age.saturating_add(1) };
@@ -133,7 +137,7 @@ impl SamplePath {
         );
         let is_fit_stale = self.fit_age > self.stale_fit_age;
         let conditions = Conditions { info, fit, is_fit_stale, timing };
-        self.regions.read(self.preprocessor.continuous(), &conditions, &mut self.row);
+        self.regions.read(self.preprocessor.output(Reader::Regions), &conditions, &mut self.row);
         // Triggers go out before the waveforms, since they are in the greater hurry.
         self.regions.fire_triggers(&conditions, &mut self.counts, emit);
         if !fit.is_calibrated || info.quality == Quality::Missing {
@@ -159,6 +163,6 @@ impl SamplePath {
 
     /// The filters' group delay at a frequency, in seconds.
     pub fn filter_delay(&self, hz: f64) -> f64 {
-        self.preprocessor.filter().delay(hz)
+        self.filter.delay(hz)
     }
 }

@@ -1,6 +1,6 @@
 //! Everything that an engine is built from, with files read and names resolved.
 
-use crate::model::{Anatomy, LeadField, Scene, Sensor, Vec3};
+use crate::model::{Anatomy, LeadField, RegionColumn, Scene, Sensor, Vec3};
 use crate::signal::{ArtifactSettings, FilterSettings, FlankSettings, NoiseModel};
 use crate::solver::SolverSettings;
 use crate::tracking::{EventSettings, RegionSettings, TriggerSettings, Uncertainty};
@@ -60,15 +60,32 @@ impl Setup {
         }
     }
 
-    pub(super) fn scene(&self, points: Vec<Vec3>, region_labels: &[String]) -> Scene {
-        let dipoles = (1..=self.solver.count.most()).map(|slot| format!("d{slot}"));
+    /// The regions' columns in their published order, each with the index of its region.
+    pub(super) fn region_columns(&self) -> Vec<(usize, RegionColumn)> {
+        let mut columns = Vec::new();
+        for group in RegionColumn::GROUPS {
+            for (index, region) in self.regions.iter().enumerate() {
+                let published = group.iter().filter(|&&column| region.publishes(column));
+                columns.extend(published.map(|&column| (index, column)));
+            }
+        }
+        columns
+    }
+
+    pub(super) fn scene(&self, points: Vec<Vec3>) -> Scene {
+        let dipoles = (1..=self.solver.count.most()).map(|slot| (format!("d{slot}"), "nAm"));
+        let regions = self.region_columns().into_iter().map(|(region, column)| {
+            (column.label(&self.regions[region].outline.name), column.unit())
+        });
+        let (source_labels, source_units) = dipoles.chain(regions).unzip();
         Scene {
             rate_hz: self.rate_hz,
             points,
             sensors: self.sensors.clone(),
             slots: self.solver.count.most(),
             regions: self.regions.iter().map(|region| region.outline.clone()).collect(),
-            source_labels: dipoles.chain(region_labels.iter().cloned()).collect(),
+            source_labels,
+            source_units,
             triggers: self.triggers.iter().map(|trigger| trigger.name.clone()).collect(),
             event_codes: self.events.iter().flat_map(|events| events.codes.clone()).collect(),
             trigger_channel: (self.events.as_ref())

@@ -9,6 +9,7 @@ mod health;
 mod lead_field;
 mod notice;
 mod output;
+mod region_column;
 mod scene;
 mod volume;
 
@@ -21,6 +22,7 @@ pub use health::*;
 pub use lead_field::*;
 pub use notice::*;
 pub use output::*;
+pub use region_column::*;
 pub use scene::*;
 pub use volume::*;
 

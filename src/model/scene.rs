@@ -35,6 +35,8 @@ pub struct Scene {
     pub slots: usize,
     pub regions: Vec<Outline>,
     pub source_labels: Vec<String>,
+    /// The unit of each of `source_labels`.
+    pub source_units: Vec<&'static str>,
     pub triggers: Vec<String>,
     pub event_codes: Vec<i32>,
     /// Where events are looked for: the label of a channel, the markers, or both.

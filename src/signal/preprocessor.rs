@@ -1,7 +1,7 @@
 //! From the input's numbers to filtered samples in SI units, each with a verdict on its quality.
 
-use super::quality::{self, ArtifactSettings, Check, Findings, Sample};
-use super::{Filter, FlankFilter, Interpolator};
+use super::quality::{Check, Findings, Sample};
+use super::{Interpolator, Reader, Stage};
 use crate::model::{ChannelKind, NoticeSender, Sensor, Status};
 
 /// The worst that is known of one sample.
@@ -64,25 +64,15 @@ struct Pick {
     largest: f64,
 }
 
-/// What the checked samples go through.
-pub struct Filters {
-    /// For the fit. It starts again after an artifact, with which it would ring for long.
-    pub fit: Filter,
-    /// The same for the regions, if there are any. It goes on through blinks and movements, since a
-    /// waveform that fell silent would read as a fall in amplitude.
-    pub continuous: Option<Filter>,
-    pub flanks: Option<FlankFilter>,
-    pub interpolator: Option<Interpolator>,
-}
-
 pub struct Preprocessor {
     picks: Vec<Pick>,
     checks: Vec<Box<dyn Check>>,
-    filters: Filters,
+    stages: Vec<Stage>,
+    /// Fills in the failed sensors after each stage.
+    interpolator: Option<Interpolator>,
+    /// For how many samples after a start the filters cannot be trusted.
+    settling: u64,
     sample: Sample,
-    filtered: Vec<f64>,
-    continuous: Vec<f64>,
-    flanks: Vec<f64>,
     /// How many samples have been taken.
     count: u64,
     is_interrupted: bool,
@@ -96,9 +86,10 @@ pub struct Preprocessor {
 impl Preprocessor {
     pub fn new(
         sensors: &[Sensor],
-        rate_hz: f64,
-        artifacts: &ArtifactSettings,
-        filters: Filters,
+        checks: Vec<Box<dyn Check>>,
+        stages: Vec<Stage>,
+        settling: usize,
+        interpolator: Option<Interpolator>,
         notices: NoticeSender,
     ) -> Self {
         let pick = |&Sensor { column, gain, kind, .. }: &Sensor| Pick {
@@ -108,37 +99,23 @@ impl Preprocessor {
         };
         Self {
             picks: sensors.iter().map(pick).collect(),
-            checks: quality::checks(artifacts, sensors, rate_hz),
+            checks,
+            stages,
+            interpolator,
+            settling: settling as u64,
             sample: Sample::new(sensors.len(), notices),
-            filtered: vec![0.0; sensors.len()],
-            continuous: vec![0.0; sensors.len()],
-            flanks: vec![0.0; if filters.flanks.is_some() { sensors.len() } else { 0 }],
             count: 0,
             is_interrupted: false,
-            unbroken_from: filters.fit.settling() as u64,
+            unbroken_from: settling as u64,
             clean_from: 0,
             usable_from: 0,
-            filters,
         }
     }
 
-    pub fn filter(&self) -> &Filter {
-        &self.filters.fit
-    }
-
-    /// The newest sample after the filters. Every value is finite.
-    pub fn filtered(&self) -> &[f64] {
-        &self.filtered
-    }
-
-    /// The newest sample as the regions read it.
-    pub fn continuous(&self) -> &[f64] {
-        &self.continuous
-    }
-
-    /// The newest sample of the flanks. Empty if they are not followed.
-    pub fn flanks(&self) -> &[f64] {
-        &self.flanks
+    /// The newest sample as `reader` gets it, with every value finite. Empty if it has no stage.
+    pub fn output(&self, reader: Reader) -> &[f64] {
+        let stage = self.stages.iter().find(|stage| stage.reader == reader);
+        stage.map_or(&[], |stage| &stage.output)
     }
 
     /// The newest sample before the filters, and which sensors work.
@@ -162,45 +139,20 @@ impl Preprocessor {
         (sample.time, sample.findings) = (time, Findings { follows_gap, ..Findings::default() });
         sample.restarted.fill(false);
         self.checks.iter_mut().for_each(|check| check.inspect(sample));
-        self.run_filters();
-        self.describe()
-    }
-
-    fn run_filters(&mut self) {
-        let (sample, Filters { fit, continuous, flanks, interpolator }) =
-            (&mut self.sample, &mut self.filters);
-        let mut fill_in = |values: &mut [f64], working: &[bool]| {
-            interpolator.iter_mut().for_each(|interpolator| interpolator.apply(values, working));
-        };
-        if let Some(filter) = continuous {
-            if sample.findings.is_decaying {
-                sample.restarted.fill(true);
+        for stage in &mut self.stages {
+            stage.take(sample);
+            if let Some(interpolator) = &mut self.interpolator {
+                interpolator.apply(&mut stage.output, &sample.working);
             }
-            sample.restarts().for_each(|(sensor, level)| filter.restart(sensor, level));
-            self.continuous.copy_from_slice(&sample.values);
-            filter.apply(&mut self.continuous);
-            fill_in(&mut self.continuous, &sample.working);
         }
-        if sample.findings.is_artifact {
-            sample.restarted.fill(true);
-        }
-        sample.restarts().for_each(|(sensor, level)| fit.restart(sensor, level));
-        self.filtered.copy_from_slice(&sample.values);
-        fit.apply(&mut self.filtered);
-        fill_in(&mut self.filtered, &sample.working);
-        if let Some(filter) = flanks {
-            sample.restarts().for_each(|(sensor, level)| filter.restart(sensor, level));
-            self.flanks.copy_from_slice(&sample.values);
-            filter.apply(&mut self.flanks);
-            fill_in(&mut self.flanks, &sample.working);
-        }
+        self.describe()
     }
 
     /// Counts the newest sample, and sums up what the checks have found.
     fn describe(&mut self) -> SampleInfo {
         let Findings { follows_gap, is_artifact, is_decaying, is_bridged, is_missing, frozen_for } =
             self.sample.findings;
-        let settled_at = self.count + self.filters.fit.settling() as u64;
+        let settled_at = self.count + self.settling;
         if follows_gap {
             self.unbroken_from = settled_at;
         }

@@ -1,6 +1,6 @@
 //! Regions and triggers, as checked settings in SI units.
 
-use crate::model::{Outline, Vec3};
+use crate::model::{Outline, RegionColumn, Vec3};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct RegionSettings {
@@ -11,6 +11,12 @@ pub struct RegionSettings {
     pub direction: Option<Vec3>,
     /// Also report the amplitude as a z-score against the baseline, which must be configured.
     pub zscore: bool,
+}
+
+impl RegionSettings {
+    pub fn publishes(&self, column: RegionColumn) -> bool {
+        column != RegionColumn::Zscore || self.zscore
+    }
 }
 
 /// At least one of `phase` and `min_amplitude` is given.

@@ -1,7 +1,7 @@
 //! Labels, units and values of the published columns. `time` is not among them: on LSL it is the
 //! sample's timestamp.
 
-use crate::model::{Dipole, Scene, Update};
+use crate::model::{Dipole, NO_UNIT, Scene, Update};
 
 /// A published column: a channel of an outlet, or a column of a CSV file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -10,8 +10,6 @@ pub struct Column {
     /// `none` for counts, codes and unit vectors.
     pub unit: &'static str,
 }
-
-const NO_UNIT: &str = "none";
 
 const FIT: [(&str, &str); 6] = [
     ("status", NO_UNIT),
@@ -71,16 +69,8 @@ pub fn evoked_columns(scene: &Scene) -> Vec<Column> {
 }
 
 pub fn source_columns(scene: &Scene) -> Vec<Column> {
-    let unit = |label: &str| {
-        let ends =
-            |suffix| scene.regions.iter().any(|r| label.strip_prefix(&r.name) == Some(suffix));
-        match (ends("_phase") || ends("_phase_error"), ends("_zscore")) {
-            (true, _) => "degrees",
-            (_, true) => NO_UNIT,
-            _ => "nAm",
-        }
-    };
-    scene.source_labels.iter().map(|label| column(label, unit(label))).collect()
+    let labels = scene.source_labels.iter().zip(&scene.source_units);
+    labels.map(|(label, unit)| column(label, unit)).collect()
 }
 
 /// The one column of the triggers, which holds text.

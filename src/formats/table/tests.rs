@@ -1,16 +1,17 @@
 use super::*;
-use crate::model::{Dipole, Outline, Output, Scene, Status, Update, Vec3};
+use crate::model::{Dipole, Outline, Output, RegionColumn, Scene, Status, Update, Vec3};
 use std::fs;
 use std::path::PathBuf;
 
 fn scene(region: &str) -> Scene {
     let outline =
         Outline { name: region.into(), center: Vec3::zeros(), radius: 0.02, label_points: vec![] };
-    let labels = ["", "_amplitude", "_phase", "_zscore"].map(|end| format!("{region}{end}"));
+    let columns = RegionColumn::GROUPS[0].iter();
     Scene {
         slots: 2,
         regions: vec![outline],
-        source_labels: labels.to_vec(),
+        source_labels: columns.clone().map(|column| column.label(region)).collect(),
+        source_units: columns.map(|column| column.unit()).collect(),
         triggers: vec!["=SUM(1,2)".into()],
         ..Scene::default()
     }

@@ -117,7 +117,8 @@ mod tests {
     fn ids(subject: &str, rate_hz: f64, labels: [&str; 2], trigger: &str) -> [String; 2] {
         let headers = OutletHeaders { name: "diptrack".into(), subject: subject.into() };
         let (source_labels, triggers) = (labels.map(String::from).into(), vec![trigger.into()]);
-        let scene = Scene { rate_hz, source_labels, triggers, ..Scene::default() };
+        let source_units = vec!["nAm"; 2];
+        let scene = Scene { rate_hz, source_labels, source_units, triggers, ..Scene::default() };
         [headers.sources(&scene).source_id, headers.triggers(&scene).unwrap().source_id]
     }
 
