@@ -51,7 +51,7 @@ impl Head {
         Self::new(head::cap(), spacing_mm)
     }
 
-    fn new(header: Header, spacing_mm: f64) -> Self {
+    pub fn new(header: Header, spacing_mm: f64) -> Self {
         let settings =
             ModelSettings { spacing: Some(spacing_mm * 1e-3), ..ModelSettings::default() };
         let all: Vec<usize> = (0..header.channels.len()).collect();

@@ -52,7 +52,8 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let outcome = track(&mut tracking, &mut tables, &mut report, &stop, !paths.others.is_empty());
     let written = tables.finish();
     let finished = tracking.finish(&config);
-    if let Some((report, path)) = report.zip(arguments.report) {
+    if let Some((mut report, path)) = report.zip(arguments.report) {
+        report.note_faults(&tracking.faults);
         report.write(&path)?;
     }
     finished.and(outcome).and(written)

@@ -7,7 +7,9 @@ use super::setup::Setup;
 use super::whitened_model::WhitenedModel;
 use super::worker::{Job, NoiseEstimate, RebuildRequest, Worker};
 use super::worker_client::WorkerClient;
-use crate::model::{Anatomy, Counts, FieldMap, Notice, NoticeSender, Output, Status, Update};
+use crate::model::{
+    Anatomy, ChannelKind, Counts, FieldMap, Notice, NoticeSender, Output, Status, Update,
+};
 use crate::signal::{Baseline, FlankCollector, Quality, SampleBuffer, SampleInfo};
 use crate::solver::Effort;
 use crate::tracking::{Epochs, Tracker};
@@ -47,6 +49,7 @@ pub struct FitPath {
     sample: Vec<f32>,
     info: SampleInfo,
     working: Vec<bool>,
+    is_eeg: Vec<bool>,
     flanks: Option<FlankCollector>,
     pub(super) model: Box<WhitenedModel>,
     calibration: Calibration,
@@ -93,6 +96,7 @@ impl FitPath {
             sample: vec![0.0; setup.queued_values()],
             info: SampleInfo::default(),
             working: vec![true; sensors],
+            is_eeg: setup.sensors.iter().map(|sensor| sensor.kind == ChannelKind::Eeg).collect(),
             flanks,
             escape_scans: setup.escape_scans_per_update(model.solver.affordable_scans()),
             unspent_scans: 0.0,
@@ -170,19 +174,25 @@ impl FitPath {
             }
         }
         self.receive_jobs(emit);
-        let used = || self.model.used.iter().zip(&self.working).filter(|(used, _)| **used);
-        let failed = used().filter(|(_, works)| !**works).count();
         self.calibration = match self.calibration {
             Calibration::Collecting(_) => return,
             Calibration::Estimating if self.flanks.is_some() => return,
             Calibration::Estimating if self.worker.last_request().is_none() => return,
-            Calibration::Ready | Calibration::Outdated if 4 * failed <= used().count() => {
-                Calibration::Ready
-            }
+            Calibration::Ready | Calibration::Outdated if self.can_fill_in() => Calibration::Ready,
             // The answer to the request for these very sensors has come, and held no model.
             _ if self.worker.last_request() == Some(&self.working) => Calibration::Impossible,
             _ => Calibration::Outdated,
         };
+    }
+
+    /// Whether the working sensors can stand in for those of the model that have failed. That takes
+    /// three quarters of its electrodes, and of its MEG sensors, since neither predicts the other.
+    fn can_fill_in(&self) -> bool {
+        [true, false].into_iter().all(|eeg| {
+            let used =
+                (0..self.working.len()).filter(|&s| self.model.used[s] && self.is_eeg[s] == eeg);
+            4 * used.clone().filter(|&sensor| !self.working[sensor]).count() <= used.count()
+        })
     }
 
     /// Asks for a model if the working sensors have changed, or the flanks have a new estimate to give.

@@ -132,8 +132,8 @@ impl Engine {
     }
 
     /// The labels of [`Output::Sources`]: `d1`, `d2`, … in nAm, then for each region `R` and
-    /// `R_amplitude` in nAm, `R_phase` in degrees and, if configured, `R_zscore`, and last each
-    /// region's `R_phase_error` in degrees.
+    /// `R_amplitude` in nAm, `R_phase` in degrees and, if configured, `R_zscore`, then each
+    /// region's `R_phase_error` in degrees, and last each region's `R_valid`, which is 1 or 0.
     pub fn source_labels(&self) -> &[String] {
         &self.scene.source_labels
     }

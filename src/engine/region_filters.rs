@@ -3,10 +3,16 @@
 use super::setup::Setup;
 use crate::Result;
 use crate::numeric::{convert, dot};
-use crate::signal::{Baseline, Filter, SensorWeights, Whitener};
+use crate::signal::{Baseline, Filter, SensorWeights, SourceCovariance, Whitener};
 use crate::solver::Fit;
 use crate::tracking::{Region, Rhythm, SpatialFilter};
 use nalgebra::{DMatrix, DVector};
+
+/// A region is blind when, without the failed sensors, a filter for it must pass this many times
+/// more of the rest of the brain. On a cap of 64, that takes two to four of the electrodes above it.
+const BLIND: f64 = 1.12;
+/// In that comparison, a sensor's own noise is this share of its signal from the brain.
+const LOADING: f64 = 0.05;
 
 /// The regions' filters as the sample path applies them, each a column of weights over the sensors.
 #[derive(Clone)]
@@ -15,19 +21,25 @@ pub struct RegionWeights {
     pub filters: DMatrix<f64>,
     /// The mean and the standard deviation of each region's amplitude over the baseline.
     pub norms: Vec<[f64; 2]>,
+    /// Which regions the working sensors do not see well enough.
+    pub blind: Vec<bool>,
 }
 
 /// The worker's part, which outlasts the models.
 pub struct RegionFilterBuilder {
     regions: Vec<Region>,
     norms: Vec<[f64; 2]>,
+    /// `None` without regions.
+    sources: Option<SourceCovariance>,
 }
 
 impl RegionFilterBuilder {
     pub fn new(setup: &Setup, whitener: &Whitener) -> Result<Self> {
         let region = |settings| Region::new(settings, &setup.lead_field, whitener);
         let regions: Vec<_> = setup.regions.iter().map(region).collect::<Result<_>>()?;
-        Ok(Self { norms: vec![[f64::NAN; 2]; regions.len()], regions })
+        let sources = (!regions.is_empty())
+            .then(|| SourceCovariance::new(&setup.lead_field, &setup.noise_model().kinds));
+        Ok(Self { norms: vec![[f64::NAN; 2]; regions.len()], regions, sources })
     }
 
     pub fn regions(&self) -> &[Region] {
@@ -38,6 +50,7 @@ impl RegionFilterBuilder {
     pub fn build(
         &mut self,
         setup: &Setup,
+        used: &[bool],
         whitener: &Whitener,
         baseline: Option<&Baseline>,
     ) -> RegionFilters {
@@ -51,8 +64,22 @@ impl RegionFilterBuilder {
                 self.norms[index] = baseline_norm(setup, index, weights.as_slice(), baseline);
             }
         }
-        let weights = RegionWeights { filters: matched, norms: self.norms.clone() };
+        let blind = self.blind(setup, used);
+        let weights = RegionWeights { filters: matched, norms: self.norms.clone(), blind };
         RegionFilters { regions: self.regions.clone(), filters, to_sensors, weights }
+    }
+
+    /// Which regions the `used` sensors see much worse than all of them would.
+    fn blind(&self, setup: &Setup, used: &[bool]) -> Vec<bool> {
+        let Some(sources) = self.sources.as_ref().filter(|_| used.contains(&false)) else {
+            return vec![false; self.regions.len()];
+        };
+        let noise = setup.noise_model();
+        let [with_all, with_used] = [&vec![true; used.len()], used].map(|used| {
+            let fields = self.regions.iter().map(|region| &region.field);
+            sources.least_variance_filters(fields, LOADING, &noise, used)
+        });
+        with_used.iter().zip(with_all).map(|(used, all)| used.1 > BLIND * all.1).collect()
     }
 }
 
@@ -96,5 +123,6 @@ impl RegionFilters {
     pub fn copy_to(&self, to: &mut RegionWeights) {
         to.filters.copy_from(&self.weights.filters);
         to.norms.copy_from_slice(&self.weights.norms);
+        to.blind.copy_from_slice(&self.weights.blind);
     }
 }

@@ -2,7 +2,9 @@
 
 use super::latest_fit::LatestFit;
 use super::setup::Setup;
-use crate::model::{Counts, Dipole, NAM_PER_AM, Output, RegionColumn, Status, Suppression};
+use crate::model::{
+    Counts, Dipole, NAM_PER_AM, Notice, NoticeSender, Output, RegionColumn, Status, Suppression,
+};
 use crate::numeric::dot;
 use crate::signal::{Filter, Quality, SampleInfo};
 use crate::tracking::{Reading, Region, Rhythm, Trigger, TriggerSettings};
@@ -22,6 +24,8 @@ pub struct Timing {
 /// What is known when a sample arrives.
 pub struct Conditions<'a> {
     pub info: SampleInfo,
+    /// The sample has all its numbers, and there is a model to read it with.
+    pub has_values: bool,
     pub fit: &'a LatestFit,
     /// The solver is behind, so `fit` describes samples that are long gone.
     pub is_fit_stale: bool,
@@ -33,16 +37,28 @@ struct RegionState {
     /// The spatial filter in use, over the sensors.
     weights: Vec<f64>,
     rhythm: Rhythm,
+    /// How many good samples in a row it has read.
+    good_run: usize,
     reading: Reading,
     /// The mean and the standard deviation of the amplitude, for the z-score.
     norm: [f64; 2],
+    is_blind: bool,
+    /// Why the newest values must not be acted on, if there is a reason.
+    doubt: Option<Suppression>,
 }
 
 impl RegionState {
+    /// Whether the last disturbance has left the readings.
+    fn is_settled(&self) -> bool {
+        self.good_run > self.rhythm.settling()
+    }
+
     /// The newest value of a column, in that column's unit.
-    fn value(&self, column: RegionColumn) -> f64 {
+    fn value(&self, column: RegionColumn, has_values: bool) -> f64 {
         let (reading, [mean, deviation]) = (&self.reading, self.norm);
         match column {
+            RegionColumn::Valid => f64::from(self.doubt.is_none()),
+            _ if self.is_blind || !has_values => f64::NAN,
             RegionColumn::Waveform => reading.waveform * NAM_PER_AM,
             RegionColumn::Amplitude => reading.amplitude * NAM_PER_AM,
             RegionColumn::Phase => reading.phase.to_degrees(),
@@ -63,19 +79,22 @@ pub struct RegionOutputs {
     window: usize,
     /// Whether windows have peak-to-peak limits, which only the fit path checks.
     has_limits: bool,
-    /// How many good samples in a row there have been, and what kind of disturbance came before them.
-    good_run: usize,
+    /// What kind of disturbance came last.
     disturbance: Suppression,
+    notices: NoticeSender,
 }
 
 impl RegionOutputs {
-    pub fn new(setup: &Setup, regions: &[Region], filter: &Filter) -> Self {
+    pub fn new(setup: &Setup, regions: &[Region], filter: &Filter, notices: NoticeSender) -> Self {
         let regions = setup.regions.iter().zip(regions).map(|(settings, region)| RegionState {
             region: region.clone(),
             weights: vec![0.0; setup.sensors.len()],
             rhythm: Rhythm::new(settings, filter, setup.rate_hz),
+            good_run: 0,
             reading: Reading::default(),
             norm: [f64::NAN; 2],
+            is_blind: false,
+            doubt: Some(Suppression::Settling),
         });
         let trigger = |settings: &TriggerSettings| Trigger::new(settings.clone(), setup.rate_hz);
         Self {
@@ -89,8 +108,8 @@ impl RegionOutputs {
                 .sensors
                 .iter()
                 .any(|s| setup.artifacts.peak_to_peak(s.kind).is_some()),
-            good_run: 0,
             disturbance: Suppression::Settling,
+            notices,
         }
     }
 
@@ -98,19 +117,35 @@ impl RegionOutputs {
     pub fn read(&mut self, sample: &[f64], now: &Conditions, row: &mut Vec<f64>) {
         let newest = &now.fit.regions;
         let had_weights = std::mem::replace(&mut self.has_weights, now.fit.is_calibrated);
-        let glide = if had_weights { self.glide } else { 1.0 };
-        self.note_quality(now);
+        let is_good = self.note_quality(now);
+        let of_window = by_status(now.info.window_status(self.window));
+        let of_limits = self.has_limits.then(|| by_fit_status(now)).flatten();
         for (index, state) in self.regions.iter_mut().enumerate() {
+            let is_blind = newest.blind[index];
+            let was_blind = std::mem::replace(&mut state.is_blind, is_blind);
+            if is_blind != was_blind {
+                self.notices.post(Notice::RegionSight { region: index, is_blind });
+            }
+            let starts_anew = !had_weights || was_blind;
+            let glide = if starts_anew { 1.0 } else { self.glide };
             for (weight, target) in state.weights.iter_mut().zip(&newest.filters.column(index)) {
                 *weight += glide * (target - *weight);
             }
-            if now.info.is_restart || !had_weights {
+            if now.info.is_restart || starts_anew {
                 state.rhythm.restart();
             }
-            state.reading = state.rhythm.push(dot(&state.weights, sample), self.good_run > 0);
+            state.good_run =
+                if is_good && !is_blind { state.good_run.saturating_add(1) } else { 0 };
+            state.reading = state.rhythm.push(dot(&state.weights, sample), state.good_run > 0);
             state.norm = newest.norms[index];
+            state.doubt = (is_blind.then_some(Suppression::Blind))
+                .or((!state.is_settled()).then_some(self.disturbance))
+                .or(of_window)
+                .or(of_limits);
         }
-        row.extend(self.columns.iter().map(|&(region, column)| self.regions[region].value(column)));
+        let value =
+            |&(region, column): &(usize, _)| self.regions[region].value(column, now.has_values);
+        row.extend(self.columns.iter().map(value));
     }
 
     /// Emits the triggers that the last [`Self::read`] calls for, and counts those that are suppressed.
@@ -122,14 +157,12 @@ impl RegionOutputs {
     ) {
         for (index, trigger) in self.triggers.iter_mut().enumerate() {
             let state = &self.regions[trigger.settings.region];
-            let unsettled = (self.good_run <= state.rhythm.settling()).then_some(self.disturbance);
             let suppression = |settings: &TriggerSettings| {
-                let needs_fit = self.has_limits || settings.min_gof_percent.is_some();
-                let of_fit = needs_fit.then(|| by_fit(settings, &state.region, now)).flatten();
-                let of_window = by_status(now.info.window_status(self.window));
-                now.timing.withhold.or(unsettled).or(of_window).or(of_fit)
+                let of_dipole =
+                    settings.min_gof_percent.and_then(|least| by_dipole(least, &state.region, now));
+                now.timing.withhold.or(state.doubt).or(of_dipole)
             };
-            let (time, is_trusted) = (now.info.time, unsettled.is_none());
+            let (time, is_trusted) = (now.info.time, state.is_settled());
             match trigger.step(time, now.timing.now, &state.reading, is_trusted, suppression) {
                 Some(Ok(time)) => {
                     counts.triggers += 1;
@@ -141,20 +174,20 @@ impl RegionOutputs {
         }
     }
 
-    fn note_quality(&mut self, now: &Conditions) {
+    /// Notes a disturbance, and says whether the sample is free of any.
+    fn note_quality(&mut self, now: &Conditions) -> bool {
         if now.info.quality == Quality::AfterGap {
             self.triggers.iter_mut().for_each(Trigger::forget_clock);
         }
-        (self.good_run, self.disturbance) = match now.info.quality {
-            Quality::Good if now.fit.is_calibrated => {
-                (self.good_run.saturating_add(1), self.disturbance)
-            }
-            Quality::Settling => (0, self.disturbance),
-            Quality::Good | Quality::AfterGap => (0, Suppression::Settling),
+        self.disturbance = match now.info.quality {
+            Quality::Good if now.fit.is_calibrated => return true,
+            Quality::Settling => self.disturbance,
+            Quality::Good | Quality::AfterGap => Suppression::Settling,
             Quality::Artifact | Quality::Bridged | Quality::Missing | Quality::Frozen => {
-                (0, Suppression::Artifact)
+                Suppression::Artifact
             }
         };
+        false
     }
 }
 
@@ -166,15 +199,15 @@ fn by_status(status: Status) -> Option<Suppression> {
     }
 }
 
-/// Why the newest fit does not allow a trigger that depends on it, if there is a reason.
-fn by_fit(settings: &TriggerSettings, region: &Region, now: &Conditions) -> Option<Suppression> {
+/// Why the newest fit says nothing good of the present samples, if there is a reason.
+fn by_fit_status(now: &Conditions) -> Option<Suppression> {
+    now.is_fit_stale.then_some(Suppression::Stale).or(by_status(now.fit.update.status))
+}
+
+/// Why the newest fit does not show a dipole in the region with a goodness of fit of `least`.
+fn by_dipole(least: f64, region: &Region, now: &Conditions) -> Option<Suppression> {
     let update = &now.fit.update;
-    let has_good_dipole = |least: f64| {
-        let is_inside = |dipole: &Dipole| region.distance(&dipole.position.into()) <= 0.0;
-        update.gof_percent >= least && update.dipoles().any(is_inside)
-    };
-    let lacks_dipole = !settings.min_gof_percent.is_none_or(has_good_dipole);
-    (now.is_fit_stale.then_some(Suppression::Stale))
-        .or(by_status(update.status))
-        .or(lacks_dipole.then_some(Suppression::NoDipole))
+    let is_inside = |dipole: &Dipole| region.distance(&dipole.position.into()) <= 0.0;
+    let has_good_dipole = update.gof_percent >= least && update.dipoles().any(is_inside);
+    by_fit_status(now).or((!has_good_dipole).then_some(Suppression::NoDipole))
 }

@@ -54,10 +54,17 @@ impl SamplePath {
             let filter = FlankFilter::new(flanks, setup.filter.notch_hz, *rate_hz, sensors.len());
             stages.push(Stage::new(Reader::Flanks, filter, sensors.len()));
         }
-        let checks = quality::checks(artifacts, sensors, *rate_hz);
-        let preprocessor =
-            Preprocessor::new(sensors, checks, stages, filter.settling(), interpolator, notices);
-        let regions = RegionOutputs::new(setup, regions, &filter);
+        let regions = RegionOutputs::new(setup, regions, &filter, notices.clone());
+        let checks = quality::checks(artifacts, &setup.eyes, sensors, *rate_hz);
+        let preprocessor = Preprocessor::new(
+            setup.input_channels,
+            sensors,
+            checks,
+            stages,
+            filter.settling(),
+            interpolator,
+            notices,
+        );
         Self {
             input_delay: setup.input_delay,
             input_channels: setup.input_channels,
@@ -129,20 +136,16 @@ impl SamplePath {
         self.fit_age = if self.latest_fit.update() { 0 } else { self.fit_age.saturating_add(1) };
         let fit = self.latest_fit.output_buffer();
         let unmixers = fit.unmixers.as_slice().chunks(sample.len());
+        let has_values = fit.is_calibrated && info.quality != Quality::Missing;
         self.row.clear();
-        self.row.extend(
-            fit.update.slots.iter().zip(unmixers).map(|(slot, unmixer)| {
-                slot.map_or(f64::NAN, |_| NAM_PER_AM * dot(unmixer, sample))
-            }),
-        );
+        self.row.extend(fit.update.slots.iter().zip(unmixers).map(|(slot, unmixer)| {
+            slot.filter(|_| has_values).map_or(f64::NAN, |_| NAM_PER_AM * dot(unmixer, sample))
+        }));
         let is_fit_stale = self.fit_age > self.stale_fit_age;
-        let conditions = Conditions { info, fit, is_fit_stale, timing };
+        let conditions = Conditions { info, has_values, fit, is_fit_stale, timing };
         self.regions.read(self.preprocessor.output(Reader::Regions), &conditions, &mut self.row);
         // Triggers go out before the waveforms, since they are in the greater hurry.
         self.regions.fire_triggers(&conditions, &mut self.counts, emit);
-        if !fit.is_calibrated || info.quality == Quality::Missing {
-            self.row.fill(f64::NAN);
-        }
         emit(Output::Sources { time, values: &self.row });
     }
 

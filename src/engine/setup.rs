@@ -1,6 +1,7 @@
 //! Everything that an engine is built from, with files read and names resolved.
 
 use crate::model::{Anatomy, LeadField, RegionColumn, Scene, Sensor, Vec3};
+use crate::signal::quality::EyeSignal;
 use crate::signal::{ArtifactSettings, FilterSettings, FlankSettings, NoiseModel};
 use crate::solver::SolverSettings;
 use crate::tracking::{EventSettings, RegionSettings, TriggerSettings, Uncertainty};
@@ -31,6 +32,8 @@ pub struct Setup {
     pub meg_rank: Option<usize>,
     pub filter: FilterSettings,
     pub artifacts: ArtifactSettings,
+    /// Where blinks are looked for, besides the sensors themselves.
+    pub eyes: Vec<EyeSignal>,
     pub window_samples: usize,
     pub hop_samples: usize,
     pub solver: SolverSettings,

@@ -15,10 +15,11 @@ pub enum Suppression {
     Imprecise,
     Late,
     UnverifiedClock,
+    Blind,
 }
 
 impl Suppression {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Stale,
         Self::Settling,
         Self::Artifact,
@@ -27,6 +28,7 @@ impl Suppression {
         Self::Imprecise,
         Self::Late,
         Self::UnverifiedClock,
+        Self::Blind,
     ];
 }
 
@@ -41,6 +43,7 @@ impl fmt::Display for Suppression {
             Self::Imprecise => "uncertain phase",
             Self::Late => "too late",
             Self::UnverifiedClock => "unverified timestamps",
+            Self::Blind => "region without its sensors",
         })
     }
 }
@@ -90,4 +93,6 @@ pub struct Health {
     pub counts: Counts,
     /// Channels that are marked bad, or have failed during the run.
     pub bad_channels: Vec<String>,
+    /// What is wrong with a whole kind of sensor, or with a region, in sentences.
+    pub faults: Vec<String>,
 }

@@ -1,6 +1,6 @@
 //! Messages from the engine to the operator.
 
-use super::{EventCounts, Scene};
+use super::{ChannelKind, EventCounts, Scene, SignalFault, signal_name};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use tracing::{info, warn};
 
@@ -22,6 +22,22 @@ pub enum Notice {
     },
     SensorBack {
         sensor: usize,
+    },
+    /// All the sensors of a kind give no brain's signal. If they are not left out, no window is valid.
+    SignalLost {
+        kind: ChannelKind,
+        fault: SignalFault,
+        time: f64,
+        is_left_out: bool,
+    },
+    SignalBack {
+        kind: ChannelKind,
+        time: f64,
+    },
+    /// The sensors that work no longer see a region well enough, or do so again.
+    RegionSight {
+        region: usize,
+        is_blind: bool,
     },
     /// An electrode reads zero because it is the reference, so it stays in use.
     Reference {
@@ -63,6 +79,25 @@ impl Notice {
                 warn!("channel {:?} {fault}, so the fit goes on without it", name(sensor));
             }
             Self::SensorBack { sensor } => info!("channel {:?} works again", name(sensor)),
+            Self::SignalLost { kind, fault, time, is_left_out } => {
+                let result = match is_left_out {
+                    true => "the fit goes on without it",
+                    false => "no window is valid and no trigger fires",
+                };
+                let symptom = fault.symptom(kind, scene.rate_hz);
+                warn!("{symptom} at {time:.1} s, so {result}; {}", fault.remedy());
+            }
+            Self::SignalBack { kind, time } => {
+                info!("{} is sound again at {time:.1} s", signal_name(kind));
+            }
+            Self::RegionSight { region, is_blind: true } => warn!(
+                "the region {:?} has lost the sensors above it, so it has no values and fires no \
+                 trigger until they work again",
+                scene.regions[region].name
+            ),
+            Self::RegionSight { region, is_blind: false } => {
+                info!("the region {:?} has its sensors again", scene.regions[region].name);
+            }
             Self::Reference { sensor } => warn!(
                 "channel {:?} is flat at zero and looks like the reference electrode, so it stays in \
                  the fit; list it under input.bads if it is dead",

@@ -10,13 +10,17 @@ pub enum RegionColumn {
     Phase,
     Zscore,
     PhaseError,
+    Valid,
 }
 
 impl RegionColumn {
     /// Each group is written for every region before the next group starts. New columns go into a
     /// new group at the end, so that a reader that counts columns keeps working.
-    pub const GROUPS: [&[Self]; 2] =
-        [&[Self::Waveform, Self::Amplitude, Self::Phase, Self::Zscore], &[Self::PhaseError]];
+    pub const GROUPS: [&[Self]; 3] = [
+        &[Self::Waveform, Self::Amplitude, Self::Phase, Self::Zscore],
+        &[Self::PhaseError],
+        &[Self::Valid],
+    ];
 
     fn suffix_and_unit(self) -> (&'static str, &'static str) {
         match self {
@@ -25,6 +29,7 @@ impl RegionColumn {
             Self::Phase => ("_phase", "degrees"),
             Self::Zscore => ("_zscore", NO_UNIT),
             Self::PhaseError => ("_phase_error", "degrees"),
+            Self::Valid => ("_valid", NO_UNIT),
         }
     }
 

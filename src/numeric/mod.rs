@@ -14,5 +14,5 @@ pub use products::for_each_product;
 pub use simd::every_arch;
 pub(crate) use simd::unrolled;
 pub use simd::{Lanes, Real, lane_count};
-pub use statistics::{median, median_in_place};
+pub use statistics::{median, median_in_place, quantile_in_place};
 pub use vectors::{Aligned, Vectors};

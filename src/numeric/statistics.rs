@@ -2,8 +2,13 @@
 
 /// The middle value, or the upper one of the middle two. It reorders `values`, and allocates nothing.
 pub fn median_in_place(values: &mut [f64]) -> Option<f64> {
-    let middle = values.len() / 2;
-    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
+    quantile_in_place(values, 0.5)
+}
+
+/// The value that `share` of the values lie below. It reorders them, and allocates nothing.
+pub fn quantile_in_place(values: &mut [f64], share: f64) -> Option<f64> {
+    let place = ((share * values.len() as f64) as usize).min(values.len().checked_sub(1)?);
+    Some(*values.select_nth_unstable_by(place, f64::total_cmp).1)
 }
 
 /// The median of the values that are finite.

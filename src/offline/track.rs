@@ -4,7 +4,7 @@ use super::reader::{Reader, in_recording};
 use crate::config::{Config, Events};
 use crate::engine::{Engine, Setup};
 use crate::formats::Recording;
-use crate::model::{FieldMap, Output, Status, Suppression};
+use crate::model::{Faults, FieldMap, Output, Status, Suppression};
 use crate::setup::{Inputs, Purpose, listed};
 use crate::{Error, Result};
 use std::collections::{BTreeSet, VecDeque};
@@ -26,6 +26,7 @@ pub struct Tracking {
     pub reader: Reader,
     /// Channels of the input that are left out because they are marked bad.
     pub bad_channels: Vec<String>,
+    pub faults: Faults,
     /// The times and codes of the markers that the engine has yet to get.
     markers: VecDeque<(f64, i32)>,
     /// Room for a field map, if they are wanted.
@@ -45,6 +46,7 @@ impl Tracking {
             markers: config.events.as_ref().map_or_else(VecDeque::new, |e| markers(e, recording)),
             engine: Engine::from_setup(plan.setup)?,
             bad_channels: plan.bad_channels,
+            faults: Faults::default(),
             map: None,
             has_new_fit: false,
             tally: Tally::default(),
@@ -61,7 +63,7 @@ impl Tracking {
 
     /// Gives the engine the next few samples, and returns how many: 0 at the recording's end.
     pub fn step(&mut self, mut emit: impl FnMut(Output<'_>)) -> Result<usize> {
-        let Self { engine, reader, markers, tally, .. } = self;
+        let Self { engine, reader, markers, tally, faults, .. } = self;
         let step = (engine.scene().rate_hz * STEP_SECONDS) as usize;
         let most = if self.map.is_some() { engine.samples_to_update().min(step) } else { step };
         let Some((samples, times)) = reader.next(most)? else { return Ok(0) };
@@ -81,7 +83,10 @@ impl Tracking {
             emit(output);
         })?;
         self.has_new_fit = tally.valid > valid_before;
-        engine.log_notices();
+        for notice in engine.notices().try_iter() {
+            notice.log(engine.scene());
+            faults.note(notice, engine.scene());
+        }
         Ok(times.len())
     }
 

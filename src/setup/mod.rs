@@ -5,6 +5,7 @@ mod anatomy;
 mod assumed_input;
 mod caps;
 mod events;
+mod eyes;
 mod head_model;
 mod header;
 mod inputs;

@@ -6,7 +6,7 @@ use super::inputs::{Inputs, Named};
 use super::rate::{below_half_rate, check_span, samples};
 use super::regions::Landmarks;
 use super::units::{self, Preview, UnitInUse};
-use super::{events, labels, noise, regions};
+use super::{events, eyes, labels, noise, regions};
 use crate::config::Config;
 use crate::engine::Setup;
 use crate::formats::fif::{self, Forward};
@@ -104,13 +104,19 @@ impl Config {
         let noise = (covariance.as_ref())
             .map(|(covariance, name)| noise::covariance(&mut model, covariance, &header, name))
             .transpose()?;
+        let projectors =
+            header.projectors.iter().chain(covariance.iter().flat_map(|(c, _)| &c.projectors));
+        let projectors = noise::patterns(projectors, &model.sensors)?;
+        let artifacts = self.artifacts.settings(tracking);
+        let eyes = match artifacts.detect && tracking {
+            true => eyes::signals(&model, &header, width, &projectors),
+            false => Vec::new(),
+        };
         let HeadModel { mut sensors, lead_field, modelled, settings, model_error } = model;
         let filter = self.filters(rate_hz, tracking)?;
         let first = Preview { samples: preview, width };
         let units = units::set_gains(&mut sensors, &header, self.input.unit, first)?;
         units::doubt_units(&sensors, width, preview);
-        let projectors =
-            header.projectors.iter().chain(covariance.iter().flat_map(|(c, _)| &c.projectors));
         let regions = if tracking { self.regions.as_slice() } else { &[] };
         let landmarks =
             Landmarks { lead_field: &lead_field, header: &modelled, settings: &settings };
@@ -127,7 +133,7 @@ impl Config {
             rate_hz,
             input_delay: self.input.delay,
             input_channels: width,
-            projectors: noise::patterns(projectors, &sensors)?,
+            projectors,
             regions: regions.iter().map(place).collect::<Result<_>>()?,
             triggers: triggers.map(ahead_of_delay).collect(),
             events,
@@ -140,7 +146,8 @@ impl Config {
             uncertainty,
             meg_rank: header.meg_rank,
             filter,
-            artifacts: self.artifacts.settings(tracking),
+            artifacts,
+            eyes,
             window_samples,
             hop_samples,
             solver: self.solver,

@@ -104,6 +104,23 @@ impl Filter {
         Self { sections: poles.map(section).collect(), ..Self::new(&settings, rate_hz, sensors) }
     }
 
+    /// A band without the mains of either 50 or 60 Hz. The notches are so wide that they need no
+    /// time to settle. An edge or a notch that is too near half the rate is left out.
+    pub fn without_mains([low, high]: [f64; 2], rate_hz: f64, sensors: usize) -> Self {
+        const NOTCH_QUALITY: f64 = 2.0;
+        let possible = |hz: f64| Some(hz).filter(|&hz| hz < 0.49 * rate_hz);
+        let band = FilterSettings {
+            highpass_hz: possible(low),
+            lowpass_hz: possible(high),
+            notch_hz: None,
+        };
+        let notch =
+            |hz: f64| Section::new(hz / rate_hz, NOTCH_QUALITY, sensors, |c| [1.0, -2.0 * c, 1.0]);
+        let mut filter = Self::new(&band, rate_hz, sensors);
+        filter.sections.extend([50.0, 60.0].into_iter().filter_map(possible).map(notch));
+        filter
+    }
+
     /// For how many samples after a start the output cannot be trusted.
     pub fn settling(&self) -> usize {
         self.notch.as_ref().map_or(0, Notch::settling)

@@ -4,16 +4,13 @@
 //! and return. The field is taken to be that of random sources throughout the head, so its
 //! covariance is `K = LLᵀ + noise`. With `P = K⁻¹`, the failed sensors' expected values are `−P_ff⁻¹ P_fw x_w`.
 
-use super::NoiseModel;
+use super::{NoiseModel, SourceCovariance};
 use crate::model::{ChannelKind, LeadField};
 use crate::numeric::{cholesky, dot, solve_cholesky};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
-/// `K` is summed over about this many columns of the lead field.
-const COLUMNS: usize = 2000;
-/// As shares of a sensor's variance: its own noise, and a pattern that is projected out.
+/// A sensor's own noise, as a share of its variance.
 const NOISE: f64 = 0.002;
-const PROJECTED: f64 = 1e4;
 
 pub struct Interpolator {
     /// `P`, on values that are divided by `sizes`.
@@ -30,30 +27,8 @@ pub struct Interpolator {
 impl Interpolator {
     pub fn new(lead_field: &LeadField, noise: &NoiseModel) -> Self {
         let (kinds, count) = (&noise.kinds, noise.kinds.len());
-        let stride = (lead_field.gain.len() / count / COLUMNS) | 1;
-        // A stride that is a multiple of 3 would take only one of a point's three directions.
-        let stride = if stride.is_multiple_of(3) { stride + 2 } else { stride };
-        let columns = lead_field.gain.chunks(count).step_by(stride);
-        let values: Vec<f64> = columns.flatten().map(|&value| value.into()).collect();
-        let mut fields = DMatrix::from_column_slice(count, values.len() / count, &values);
-        let powers: Vec<f64> = fields.row_iter().map(|row| row.norm_squared()).collect();
-        let size = |kind: &ChannelKind| {
-            let peers = (0..count).filter(|&sensor| kinds[sensor] == *kind);
-            (peers.clone().map(|s| powers[s]).sum::<f64>() / peers.count() as f64)
-                .sqrt()
-                .max(1e-100)
-        };
-        let sizes = DVector::from_iterator(count, kinds.iter().map(size));
-        fields.column_iter_mut().for_each(|mut field| field.component_div_assign(&sizes));
-
-        let mut covariance = &fields * fields.transpose() + DMatrix::identity(count, count) * NOISE;
-        let reference = kinds.iter().map(|&kind| f64::from(kind == ChannelKind::Eeg)).collect();
-        for pattern in noise.projectors.iter().chain([&reference]) {
-            let pattern = DVector::from_column_slice(pattern).component_div(&sizes);
-            if let Some(unit) = pattern.try_normalize(0.0) {
-                covariance.ger(PROJECTED * count as f64, &unit, &unit, 1.0);
-            }
-        }
+        let sources = SourceCovariance::new(lead_field, kinds);
+        let covariance = sources.loaded(NOISE, noise);
         // No head model is good enough to predict MEG from EEG.
         let is_eeg = |sensor: usize| kinds[sensor] == ChannelKind::Eeg;
         let covariance =
@@ -61,7 +36,7 @@ impl Interpolator {
         let inverse = covariance.cholesky().map(|factor| factor.inverse());
         Self {
             precision: inverse.unwrap_or_else(|| DMatrix::identity(count, count)),
-            sizes: sizes.data.into(),
+            sizes: sources.sizes.data.into(),
             working: vec![true; count],
             failed: Vec::with_capacity(count),
             factor: vec![0.0; count * count],

@@ -11,6 +11,7 @@ mod projectors;
 pub mod quality;
 mod sample_buffer;
 mod sliding;
+mod source_covariance;
 mod stage;
 #[cfg(any(feature = "cli", test))]
 pub mod timestamps;
@@ -26,6 +27,7 @@ pub use projectors::ProjectorSpan;
 pub use quality::ArtifactSettings;
 pub use sample_buffer::SampleBuffer;
 pub use sliding::SlidingSum;
+pub use source_covariance::SourceCovariance;
 pub use stage::{Reader, Stage};
 pub use whitener::{NoiseModel, SensorWeights, Whitener};
 pub use window::{History, Window};

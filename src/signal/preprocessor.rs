@@ -85,6 +85,7 @@ pub struct Preprocessor {
 
 impl Preprocessor {
     pub fn new(
+        columns: usize,
         sensors: &[Sensor],
         checks: Vec<Box<dyn Check>>,
         stages: Vec<Stage>,
@@ -103,7 +104,7 @@ impl Preprocessor {
             stages,
             interpolator,
             settling: settling as u64,
-            sample: Sample::new(sensors.len(), notices),
+            sample: Sample::new(columns, sensors.len(), notices),
             count: 0,
             is_interrupted: false,
             unbroken_from: settling as u64,
@@ -135,6 +136,7 @@ impl Preprocessor {
             let scaled = input[pick.column] * pick.gain;
             *value = if scaled.abs() <= pick.largest { scaled } else { f64::NAN };
         }
+        sample.input.copy_from_slice(input);
         let follows_gap = std::mem::take(&mut self.is_interrupted);
         (sample.time, sample.findings) = (time, Findings { follows_gap, ..Findings::default() });
         sample.restarted.fill(false);
@@ -150,8 +152,15 @@ impl Preprocessor {
 
     /// Counts the newest sample, and sums up what the checks have found.
     fn describe(&mut self) -> SampleInfo {
-        let Findings { follows_gap, is_artifact, is_decaying, is_bridged, is_missing, frozen_for } =
-            self.sample.findings;
+        let Findings {
+            follows_gap,
+            is_artifact,
+            is_decaying,
+            is_bridged,
+            is_missing,
+            frozen_for,
+            ..
+        } = self.sample.findings;
         let settled_at = self.count + self.settling;
         if follows_gap {
             self.unbroken_from = settled_at;

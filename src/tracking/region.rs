@@ -17,7 +17,7 @@ pub struct Region {
     outline: Outline,
     label: Vec<Vec3>,
     /// The field at the sensors of 1 A·m along the region's direction.
-    pub(super) field: DVector<f64>,
+    pub field: DVector<f64>,
 }
 
 impl Region {

@@ -234,6 +234,7 @@ pub struct Health<'a> {
     triggers: u64,
     suppressed: Vec<(String, u64)>,
     bad_channels: &'a [String],
+    faults: &'a [String],
 }
 
 impl<'a> Health<'a> {
@@ -251,6 +252,7 @@ impl<'a> Health<'a> {
             triggers: health.counts.triggers,
             suppressed: reasons.zip(health.counts.suppressed).collect(),
             bad_channels: &health.bad_channels,
+            faults: &health.faults,
         }
     }
 }
@@ -260,6 +262,7 @@ impl<'a> Health<'a> {
 pub struct Recording {
     pub name: String,
     pub bad_channels: Vec<String>,
+    pub faults: Vec<String>,
     pub updates: u64,
     pub valid: u64,
     pub triggers: u64,

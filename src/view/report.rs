@@ -4,7 +4,7 @@ use super::document::Document;
 use super::message::{self, Field, Fit, Message, Recording, Trigger, json, seconds};
 use super::mri::Mri;
 use super::series::{Average, Envelope, Thinned};
-use crate::model::{FieldMap, Output, Scene, Status};
+use crate::model::{Faults, FieldMap, Output, Scene, Status};
 use crate::{Error, Result};
 use flate2::{Compression, write::GzEncoder};
 use std::collections::BTreeMap;
@@ -51,6 +51,13 @@ impl Report {
     pub fn describe(&mut self, name: &str, bad_channels: &[String]) {
         self.recording.name = name.into();
         self.recording.bad_channels = bad_channels.into();
+    }
+
+    /// Adds the channels that failed during the run, and its other faults.
+    pub fn note_faults(&mut self, faults: &Faults) {
+        let (lost, faults) = faults.ever();
+        self.recording.bad_channels.extend(lost);
+        self.recording.faults = faults;
     }
 
     /// Takes every output of the engine.

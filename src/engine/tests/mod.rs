@@ -5,14 +5,15 @@ mod electrodes;
 mod endurance;
 mod faults;
 mod pulses;
+mod signals;
 mod tracks;
 mod uses;
 
 use super::*;
 use crate::model::{Dipole, Status, Vec3};
-use crate::testing::{Head, gaussian, seeded};
+use crate::testing::{Head, gaussian, random_direction, seeded};
 use crate::{Config, Header};
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use rand::rngs::StdRng;
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
@@ -160,4 +161,29 @@ static BLINK: LazyLock<DVector<f64>> = LazyLock::new(|| {
 /// A blink that peaks at time 0.
 fn blink(time: f64) -> DVector<f64> {
     &*BLINK * (-(time / 0.07).powi(2)).exp()
+}
+
+/// Makes ongoing EEG: many sources with falling spectra, and each electrode's own noise.
+struct Ongoing {
+    fields: DMatrix<f64>,
+    moments: DVector<f64>,
+    rng: StdRng,
+}
+
+impl Ongoing {
+    /// Its RMS is about 12 µV.
+    fn new(seed: u64) -> Self {
+        let mut rng = seeded(seed);
+        let mut source = |_| {
+            let place = Vec3::new(0.0, 0.0, 0.045) + random_direction(&mut rng) * 0.06;
+            HEAD.field(&place, &(random_direction(&mut rng) * 12e-9))
+        };
+        let fields = DMatrix::from_columns(&Vec::from_iter((0..40).map(&mut source)));
+        Self { fields, moments: DVector::zeros(40), rng }
+    }
+
+    fn next(&mut self) -> DVector<f64> {
+        self.moments = 0.9 * &self.moments + gaussian(&mut self.rng, 40, 1).column(0);
+        &self.fields * &self.moments + gaussian(&mut self.rng, 64, 1).column(0) * 3e-6
+    }
 }

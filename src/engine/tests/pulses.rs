@@ -50,7 +50,7 @@ fn pulses_alone_fire_no_amplitude_trigger() {
 fn a_lasting_rise_of_the_signal_is_learnt() {
     let (mut session, source) = (Session::new("window: {hop_ms: 40}"), field(BACK));
     let updates = session.play(30.0, |time, sample| {
-        let nam = 50.0 + 5000.0 * ((time - 5.0) / 0.5).clamp(0.0, 1.0);
+        let nam = 50.0 + 1000.0 * ((time - 5.0) / 0.5).clamp(0.0, 1.0);
         *sample += &source * (nam * wave(10.0, time));
     });
     assert!(updates.iter().any(|update| update.status == Status::Artifact));

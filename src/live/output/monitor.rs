@@ -5,11 +5,11 @@ use super::report::{EngineInfo, Progress, Report};
 use crate::config::Config;
 use crate::live::lsl;
 use crate::live::threads::InputStatus;
-use crate::model::{FieldMap, Health, Notice, Suppression, Update};
+use crate::model::{Faults, FieldMap, Health, Notice, Suppression, Update};
 use crate::view::Feed;
 use crate::{Error, Result};
 use crossbeam_channel::{Receiver, Sender};
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 /// Rate and load are averages over this many seconds.
@@ -34,7 +34,7 @@ pub struct Monitor {
     viewer: Option<Viewer>,
     observe: Observer,
     health: Health,
-    lost_sensors: BTreeSet<usize>,
+    faults: Faults,
     recent: VecDeque<Progress>,
     /// When trouble was last logged, and the totals then.
     warned: (f64, Progress),
@@ -62,7 +62,7 @@ impl Consumer for Monitor {
             }
             Report::Engine(info) => {
                 self.info = info.clone();
-                self.lost_sensors.clear();
+                self.faults = Faults::default();
                 self.recent.clear();
                 if let Some(viewer) = &self.viewer {
                     viewer.feed.scene(&info.scene);
@@ -101,7 +101,7 @@ impl Monitor {
             viewer,
             observe,
             health: Health { stream, ..Health::default() },
-            lost_sensors: BTreeSet::new(),
+            faults: Faults::default(),
             recent: VecDeque::new(),
             warned: (f64::NEG_INFINITY, Progress::default()),
         }
@@ -109,11 +109,7 @@ impl Monitor {
 
     fn note(&mut self, notice: Notice) {
         notice.log(&self.info.scene);
-        match notice {
-            Notice::SensorLost { sensor, .. } => drop(self.lost_sensors.insert(sensor)),
-            Notice::SensorBack { sensor } => drop(self.lost_sensors.remove(&sensor)),
-            _ => {}
-        }
+        self.faults.note(notice, &self.info.scene);
     }
 
     fn measure(&mut self, progress: &Progress) {
@@ -121,8 +117,8 @@ impl Monitor {
         let health = &mut self.health;
         health.counts = progress.counts;
         health.receiving = self.input_status.outage().is_none();
-        let lost = self.lost_sensors.iter().map(|&sensor| &scene.sensors[sensor].name);
-        health.bad_channels = bad_channels.iter().chain(lost).cloned().collect();
+        let (lost, faults) = self.faults.present();
+        (health.bad_channels, health.faults) = ([bad_channels.clone(), lost].concat(), faults);
 
         let Some(newest) = progress.newest.filter(|_| health.receiving) else {
             (health.true_rate_hz, health.load) = (0.0, 0.0);

@@ -1,6 +1,15 @@
 //! What a quality check is given, and how it reports.
 
-use crate::model::NoticeSender;
+use crate::model::{ChannelKind, NoticeSender, Sensor, SignalFault};
+
+/// The kinds of sensor, in the order of [`Findings::faults`].
+const KINDS: [ChannelKind; 3] = [ChannelKind::Mag, ChannelKind::Grad, ChannelKind::Eeg];
+
+/// The kinds that there are sensors of: the place of each in [`Findings::faults`], and its sensors.
+pub fn by_kind(sensors: &[Sensor]) -> impl Iterator<Item = (usize, Vec<usize>)> {
+    let of = |kind| (0..sensors.len()).filter(|&s| sensors[s].kind == kind).collect::<Vec<_>>();
+    KINDS.map(of).into_iter().enumerate().filter(|(_, own)| !own.is_empty())
+}
 
 /// One stage of quality control. It must neither allocate nor block.
 pub trait Check: Send + Sync {
@@ -11,10 +20,15 @@ pub trait Check: Send + Sync {
 /// One unfiltered sample on its way through the checks.
 pub struct Sample {
     pub time: f64,
+    /// Every column of the input, as it came.
+    pub input: Vec<f64>,
     /// One per sensor, in SI units. NaN stands for a missing value, until a check has filled it in.
     pub values: Vec<f64>,
     /// Which sensors work. It carries over from one sample to the next.
     pub working: Vec<bool>,
+    /// The input has had a lasting fault up to the sample before, so what the checks have learnt
+    /// of its size may be wrong. It carries over too.
+    pub was_faulty: bool,
     /// The sensors whose value does not follow from their past, so that filters must start again.
     pub restarted: Vec<bool>,
     pub findings: Findings,
@@ -27,7 +41,8 @@ pub struct Findings {
     /// Samples were lost before this one.
     pub follows_gap: bool,
     pub is_artifact: bool,
-    /// The artifact is a pulse, a jump or the decay of one.
+    /// The artifact is a pulse, a jump, the decay of one, or a signal that no brain produces.
+    /// Every filter starts again, and nothing is learnt.
     pub is_decaying: bool,
     /// The sample belonged to a pulse, and has been replaced by the one before the pulse.
     pub is_bridged: bool,
@@ -35,14 +50,18 @@ pub struct Findings {
     pub is_missing: bool,
     /// How many times the input has repeated itself, once that is too often to be chance. Else 0.
     pub frozen_for: u64,
+    /// What is wrong with each kind of sensor as a whole.
+    pub faults: [Option<SignalFault>; KINDS.len()],
 }
 
 impl Sample {
-    pub fn new(sensors: usize, notices: NoticeSender) -> Self {
+    pub fn new(columns: usize, sensors: usize, notices: NoticeSender) -> Self {
         Self {
             time: f64::NAN,
+            input: vec![0.0; columns],
             values: vec![0.0; sensors],
             working: vec![true; sensors],
+            was_faulty: false,
             restarted: vec![false; sensors],
             findings: Findings::default(),
             notices,

@@ -1,6 +1,6 @@
 //! Finds sensors that fail, and notices when they work again.
 
-use super::noisy::{NoisyElectrodes, nearest_electrodes};
+use super::noisy::{NoisyElectrodes, nearest_sensors};
 use super::{Check, Sample};
 use crate::model::{ChannelKind, Notice, Sensor, SensorFault};
 use crate::numeric::median_in_place;
@@ -67,8 +67,11 @@ impl FailedSensors {
     pub fn new(sensors: &[Sensor], rate_hz: f64) -> Self {
         let block = ((BLOCK.0 * rate_hz) as usize).max(BLOCK.1);
         let zeros = || vec![0.0; sensors.len()];
-        let neighbours: Vec<_> =
-            (0..sensors.len()).map(|s| nearest_electrodes(sensors, s)).collect();
+        let nearest_electrodes = |sensor: usize| match sensors[sensor].kind {
+            ChannelKind::Eeg => nearest_sensors(sensors, sensor),
+            _ => Vec::new(),
+        };
+        let neighbours: Vec<_> = (0..sensors.len()).map(nearest_electrodes).collect();
         Self {
             sensors: sensors.to_vec(),
             block,
@@ -183,7 +186,7 @@ impl FailedSensors {
             let roughness = self.median(kind, |watch| &watch.roughness);
             let repeats = self.median(kind, |watch| &watch.repeats);
             let missing = self.median(kind, |watch| &watch.missing);
-            // When all stop or lose samples together, it is the input that has failed.
+            // When all stop or lose samples together, it is the whole kind that has failed.
             if roughness == 0.0 || missing > 0.0 {
                 continue;
             }

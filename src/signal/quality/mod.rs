@@ -1,40 +1,55 @@
 //! The checks that every unfiltered sample goes through. A new one is a file here, and a line in [`checks`].
 
 mod artifacts;
+mod band_powers;
+mod blinks;
 mod check;
 mod failed_sensors;
-mod frozen;
+mod faulty_kinds;
 mod gaps;
 mod missing;
 mod noisy;
+mod plausibility;
 mod pulses;
+mod repeats;
 mod swings;
 
 pub use artifacts::ArtifactSettings;
+pub use blinks::{EyeSignal, EyeSource};
 pub use check::{Check, Findings, Sample};
 pub use failed_sensors::FailedSensors;
 pub use gaps::GapDetector;
 
 use crate::model::Sensor;
 use artifacts::ArtifactDetector;
-use frozen::FrozenInput;
+use blinks::BlinkDetector;
+use check::by_kind;
+use faulty_kinds::FaultyKinds;
 use missing::MissingValues;
+use plausibility::Plausibility;
 use pulses::PulseDetector;
+use repeats::Repeats;
 
 /// The checks that the settings ask for, in the order in which they run.
 pub fn checks(
     settings: &ArtifactSettings,
+    eyes: &[EyeSignal],
     sensors: &[Sensor],
     rate_hz: f64,
 ) -> Vec<Box<dyn Check>> {
     let all = [
         when(true, || GapDetector::new(rate_hz)),
-        when(true, || FrozenInput::new(sensors.len(), rate_hz)),
+        when(true, || Repeats::new(sensors, rate_hz, settings.detect)),
         when(settings.detect || settings.blank > 0.0, || {
             PulseDetector::new(settings, sensors, rate_hz)
         }),
         when(settings.drop_dead_sensors, || FailedSensors::new(sensors, rate_hz)),
+        when(settings.detect, || Plausibility::new(sensors, rate_hz)),
+        when(true, || FaultyKinds::new(sensors, rate_hz, settings.drop_dead_sensors)),
         when(true, || MissingValues::new(sensors.len())),
+        when(settings.detect && !eyes.is_empty(), || {
+            BlinkDetector::new(eyes, sensors.len(), rate_hz)
+        }),
         when(settings.detect, || ArtifactDetector::new(sensors, rate_hz)),
     ];
     all.into_iter().flatten().collect()

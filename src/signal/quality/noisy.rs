@@ -4,7 +4,7 @@
 //! when its steps are far from the median of its neighbours' and follow none of theirs, without a
 //! pause. Steps are taken on two time scales, for hiss and for slow swings.
 
-use crate::model::{ChannelKind, Sensor};
+use crate::model::Sensor;
 use crate::numeric::median_in_place;
 
 pub const NEIGHBOURS: usize = 4;
@@ -26,11 +26,11 @@ const SHARED: f64 = 0.8;
 /// One that has been found noisy stays so down to this share of the limits.
 const HYSTERESIS: f64 = 0.7;
 /// With fewer electrodes, neighbours are too far apart to be alike.
-const FEWEST_ELECTRODES: usize = 12;
+pub const FEWEST_ELECTRODES: usize = 12;
 
-/// A sensor's nearest electrodes. Only an electrode with a position has any.
-pub fn nearest_electrodes(sensors: &[Sensor], of: usize) -> Vec<usize> {
-    let place = |s: usize| sensors[s].position.filter(|_| sensors[s].kind == ChannelKind::Eeg);
+/// A sensor's nearest ones of the same kind. Only a sensor with a position has any.
+pub fn nearest_sensors(sensors: &[Sensor], of: usize) -> Vec<usize> {
+    let place = |s: usize| sensors[s].position.filter(|_| sensors[s].kind == sensors[of].kind);
     let Some(here) = place(of) else { return Vec::new() };
     let others = (0..sensors.len()).filter(|&s| s != of);
     let mut near: Vec<_> = others.filter_map(|s| Some(((place(s)? - here).norm(), s))).collect();

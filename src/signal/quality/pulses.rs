@@ -97,6 +97,10 @@ impl PulseDetector {
 impl Check for PulseDetector {
     fn inspect(&mut self, sample: &mut Sample) {
         self.load(sample);
+        if sample.was_faulty {
+            self.seen = 0.0;
+            self.decay.forget();
+        }
         self.since_pulse = self.since_pulse.saturating_add(1);
         if self.blank_left == 0 && self.has_step(&sample.working) {
             // What is left of a pulse when its bridge ends is not bridged again.
@@ -150,6 +154,12 @@ impl Decay {
             levels: vec![0.0; sensors.len()],
             variance: 0.0,
         }
+    }
+
+    /// Starts again as if no sample had been seen.
+    fn forget(&mut self) {
+        (self.filled, self.blocks, self.variance) = (0, 0, 0.0);
+        (self.pulse, self.is_decaying) = (None, false);
     }
 
     fn start(&mut self) {

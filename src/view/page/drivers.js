@@ -77,10 +77,16 @@ function alarmOf({ scene, health, fits }, silentMs) {
     return { title: "No data", detail: `No samples are arriving from “${health.stream}”.` };
   }
   if (silentMs > SILENCE_MS) return { title: "No data", detail: "diptrack has stopped reporting." };
+  if (health?.faults.length) return { title: "Signal fault", detail: sentences(health.faults) };
   if (fits.at(-1)?.status === STATUS_NO_DATA) {
     return { title: "No data", detail: "The samples have stopped, or the channels are flat." };
   }
   return undefined;
+}
+
+/** @type {(faults: string[]) => string} */
+function sentences(faults) {
+  return faults.map((fault) => `${fault[0].toUpperCase()}${fault.slice(1)}.`).join(" ");
 }
 
 /**
@@ -93,11 +99,12 @@ export async function playReport(packed, store, display) {
   for (const message of await unpacked(packed).json()) store.take(message);
   const { scene, recording, fits, waves } = store;
   if (scene && recording) showRecording(recording, scene, fits.length);
-  showAlarm(
-    fits.length
-      ? undefined
-      : { title: "No updates", detail: "The recording is shorter than one window." },
-  );
+  if (!fits.length) {
+    showAlarm({ title: "No updates", detail: "The recording is shorter than one window." });
+  } else showAlarm(undefined);
+  const faults = recording?.faults ?? [];
+  showIf("faults", faults.length > 0);
+  setText(byId("faults"), `For part of this recording: ${sentences(faults)}`);
 
   const start = Math.min(fits[0]?.time ?? store.end, waves[0]?.time ?? store.end);
   const length = Math.max(store.end - start, 0.001);

@@ -53,12 +53,14 @@
  * @property {number} triggers
  * @property {[string, number][]} suppressed
  * @property {string[]} bad_channels
+ * @property {string[]} faults What is wrong with the signal or a region, in sentences.
  */
 
 /**
  * @typedef {object} Recording
  * @property {string} name
  * @property {string[]} bad_channels
+ * @property {string[]} faults What is wrong with the signal or a region, in sentences.
  * @property {number} updates
  * @property {number} valid
  * @property {number} triggers
