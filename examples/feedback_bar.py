@@ -47,10 +47,10 @@ def main() -> None:
     parser.add_argument("--region", default="occipital")
     parser.add_argument("--full-nam", type=float, default=100.0, help="amplitude of a full bar")
     arguments = parser.parse_args()
-    status = Channel(arguments.name, "status")
+    is_valid = Channel(f"{arguments.name}-sources", f"{arguments.region}_valid")
     amplitude = Channel(f"{arguments.name}-sources", f"{arguments.region}_amplitude")
     while True:
-        valid, nam = status.read() == 0, amplitude.read()
+        valid, nam = is_valid.read() == 1, amplitude.read()
         if valid and math.isfinite(nam):
             bar = "#" * round(WIDTH * min(nam / arguments.full_nam, 1.0))
             print(f"\r[{bar:{WIDTH}}] {nam:6.1f} nAm", end="", flush=True)
