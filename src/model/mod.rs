@@ -11,8 +11,10 @@ mod lead_field;
 mod notice;
 mod output;
 mod region_column;
+mod repeats;
 mod scene;
 mod signal_fault;
+mod spacing;
 mod volume;
 
 pub use anatomy::*;
@@ -26,8 +28,10 @@ pub use lead_field::*;
 pub use notice::*;
 pub use output::*;
 pub use region_column::*;
+pub use repeats::*;
 pub use scene::*;
 pub use signal_fault::*;
+pub use spacing::*;
 pub use volume::*;
 
 pub type Vec3 = nalgebra::Vector3<f64>;

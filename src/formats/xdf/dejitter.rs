@@ -24,7 +24,10 @@ pub fn dejitter(stamps: &mut [f64], rate_hz: f64) -> bool {
     let anchors: Vec<usize> = (0..stamps.len().saturating_sub(1)).filter(is_anchor).collect();
     let is_finite = stamps.iter().all(|stamp| stamp.is_finite());
     let period = period(stamps, &anchors, rate_hz).filter(|&period| is_finite && period > 0.0);
-    let Some(period) = period.filter(|&period| jitters(stamps, period)) else { return false };
+    // Lost samples lengthen the measured period, which must not make the other steps look short.
+    let Some(period) = period.filter(|&period| jitters(stamps, period.min(rate_hz.recip()))) else {
+        return false;
+    };
     for run in unbroken_runs(stamps, period) {
         let [first, end] = [run.start, run.end].map(|at| anchors.partition_point(|&a| a < at));
         smooth(stamps, run, &anchors[first..end], period);

@@ -1,4 +1,4 @@
-//! The first pass over an XDF file: everything but the values of numeric samples.
+//! The first pass over an XDF file: it keeps everything but the values of numeric samples.
 
 use super::chunk::{self, Chunk, SIGNATURE};
 use super::clock_sync::Offset;

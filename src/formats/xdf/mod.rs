@@ -25,6 +25,7 @@ use crate::model::{Clock, Marker, StreamChoice};
 pub use chunk::SIGNATURE;
 use clock_sync::ClockSync;
 use index::{Damage, Index};
+use std::collections::VecDeque;
 use std::mem::take;
 use stream::Stream;
 
@@ -39,7 +40,10 @@ pub fn open(mut input: Input, selection: &Selection) -> Result<Recording> {
     })?;
     let stream = &mut streams[place];
     let (chunks, mut stamps) = (take(&mut stream.chunks), take(&mut stream.stamps));
-    let count = stream.samples;
+    let (count, repeated) = (stream.samples, take(&mut stream.repeated));
+    if !repeated.is_empty() {
+        tracing::warn!("leaving out {} samples that come twice", repeated.len());
+    }
     if let Some(Damage { position, bytes, .. }) = damage {
         tracing::warn!(
             "the recording is cut off or damaged: {bytes} bytes cannot be read, the first at \
@@ -68,6 +72,8 @@ pub fn open(mut input: Input, selection: &Selection) -> Result<Recording> {
         encoding,
         chunks: chunks.into_iter(),
         left_in_chunk: 0,
+        place: 0,
+        repeated: repeated.into(),
         stamps: stamps.into_iter(),
         clock,
         start,
@@ -142,6 +148,9 @@ struct Samples {
     /// The place and the count of the samples of each chunk that is still to come.
     chunks: std::vec::IntoIter<(u64, usize)>,
     left_in_chunk: usize,
+    /// The place of the next sample in the stream, and those of the repeats that are still to come.
+    place: u64,
+    repeated: VecDeque<u64>,
     /// The timestamps that are still to come, on the sender's clock.
     stamps: std::vec::IntoIter<f64>,
     clock: ClockSync,
@@ -155,23 +164,30 @@ struct Samples {
 
 impl SampleSource for Samples {
     fn next_block(&mut self, block: &mut Block) -> Result<()> {
-        if self.left_in_chunk == 0 {
-            let Some((position, count)) = self.chunks.next() else { return Ok(()) };
-            self.input.seek(position)?;
-            self.left_in_chunk = count;
-        }
-        let count = self.left_in_chunk.min(Block::capacity(self.channels));
         self.block_bytes.clear();
-        for stamp in self.stamps.by_ref().take(count) {
-            block.times.push(self.clock.local(stamp) - self.start);
-            chunk::timestamp(&mut self.input)?;
-            self.input.read(self.channels * self.encoding.size(), &mut self.sample_bytes)?;
-            self.block_bytes.extend(&self.sample_bytes);
+        while block.times.is_empty() {
+            if self.left_in_chunk == 0 {
+                let Some((position, count)) = self.chunks.next() else { return Ok(()) };
+                self.input.seek(position)?;
+                self.left_in_chunk = count;
+            }
+            let count = self.left_in_chunk.min(Block::capacity(self.channels));
+            for place in self.place..self.place + count as u64 {
+                chunk::timestamp(&mut self.input)?;
+                self.input.read(self.channels * self.encoding.size(), &mut self.sample_bytes)?;
+                if self.repeated.front() == Some(&place) {
+                    self.repeated.pop_front();
+                } else if let Some(stamp) = self.stamps.next() {
+                    block.times.push(self.clock.local(stamp) - self.start);
+                    self.block_bytes.extend(&self.sample_bytes);
+                }
+            }
+            self.place += count as u64;
+            self.left_in_chunk -= count;
         }
         self.encoding.decode(&self.block_bytes, &mut block.values);
         let time = block.times[0];
         self.zero_runs.blank_samples(&self.block_bytes, &mut block.values, time, self.channels);
-        self.left_in_chunk -= count;
         if block.times.iter().any(|time| !time.is_finite()) {
             return Err(damaged("its clock offsets are not numbers"));
         }

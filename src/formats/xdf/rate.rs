@@ -1,5 +1,6 @@
 //! Checks a stream's declared rate against its timestamps.
 
+use crate::model::Spacing;
 use crate::numeric::median;
 
 /// The rate is measured over stretches of this many seconds, so that a gap spoils only one.
@@ -13,7 +14,7 @@ const LARGEST_FACTOR: f64 = 100.0;
 
 /// Turns timestamps in milliseconds, microseconds or nanoseconds into seconds from the first.
 pub fn to_seconds(declared: f64, stamps: &mut [f64]) {
-    let Some((measured, _)) = measure(stamps) else { return };
+    let Some((measured, _)) = measure(declared, stamps) else { return };
     let mut units =
         [(1e3, "milliseconds"), (1e6, "microseconds"), (1e9, "nanoseconds")].into_iter();
     let fits = |(unit, _): &(f64, _)| (measured * unit / declared - 1.0).abs() < REPLACE_FROM;
@@ -25,10 +26,10 @@ pub fn to_seconds(declared: f64, stamps: &mut [f64]) {
 }
 
 /// The rate to use. Warns if the timestamps show another than the `declared` one, and takes theirs
-/// if it is far off and steady, unless the user has stated it. Lost samples also lower the rate,
-/// but unevenly.
+/// if it is far off and steady, unless the user has stated it. Samples that are lost under
+/// stamps that jitter also lower the rate, but unevenly.
 pub fn checked(declared: f64, is_stated: bool, stamps: &[f64]) -> f64 {
-    let Some((measured, is_steady)) = measure(stamps) else { return declared };
+    let Some((measured, is_steady)) = measure(declared, stamps) else { return declared };
     let ratio = measured / declared;
     if (ratio - 1.0).abs() < WARN_FROM {
         return declared;
@@ -50,13 +51,16 @@ pub fn checked(declared: f64, is_stated: bool, stamps: &[f64]) -> f64 {
 }
 
 /// The rate in the stretches that have no gap, and whether nearly all stretches agree with it.
-fn measure(stamps: &[f64]) -> Option<(f64, bool)> {
+/// Samples that exact stamps show to be lost count too.
+fn measure(declared: f64, stamps: &[f64]) -> Option<(f64, bool)> {
     let (mut stretches, mut first) = (Vec::new(), 0);
-    for (index, stamp) in stamps.iter().enumerate() {
+    let (mut spacing, mut samples) = (Spacing::new(declared), 0.0);
+    for (index, stamp) in stamps.iter().enumerate().skip(1) {
+        samples += 1.0 + spacing.observe(stamp - stamps[index - 1]) as f64;
         let seconds = stamp - stamps[first];
         if seconds.abs() >= STRETCH_S {
-            stretches.extend((seconds > 0.0).then_some(((index - first) as f64, seconds)));
-            first = index;
+            stretches.extend((seconds > 0.0).then_some((samples, seconds)));
+            (first, samples) = (index, 0.0);
         }
     }
     let usual = median(stretches.iter().map(|(samples, seconds)| samples / seconds))?;

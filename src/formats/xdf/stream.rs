@@ -11,7 +11,7 @@ use crate::formats::sensor::kind_named;
 use crate::formats::text::utf8_or_latin1;
 use crate::formats::xml;
 use crate::limits;
-use crate::model::{ChannelKind, Marker, StreamChoice};
+use crate::model::{ChannelKind, Marker, Repeats, StreamChoice, fingerprint};
 use std::fmt;
 
 /// The stamps of a trigger line that is sent in bursts may lie this far apart without a pause.
@@ -36,6 +36,9 @@ pub struct Stream {
     pub stamps: Vec<f64>,
     /// Where in the file each whole chunk's samples start, and how many it has. Kept likewise.
     pub chunks: Vec<(u64, usize)>,
+    /// The places of the samples that came twice, among all in `chunks`. `samples` and `stamps` leave them out.
+    pub repeated: Vec<u64>,
+    repeats: Repeats,
     pub offsets: Vec<Offset>,
     /// On the sender's clock.
     pub markers: Vec<Marker>,
@@ -50,6 +53,8 @@ pub struct Stream {
 pub struct Samples {
     position: u64,
     stamps: Vec<f64>,
+    /// Of each sample's values, in a stream that may be the signal and gives no markers.
+    fingerprints: Vec<u64>,
     /// Each sample's first channel, in a stream that gives markers.
     texts: Vec<String>,
 }
@@ -114,6 +119,8 @@ impl Stream {
             samples: 0,
             stamps: Vec::new(),
             chunks: Vec::new(),
+            repeated: Vec::new(),
+            repeats: Repeats::new(rate_hz),
             offsets: Vec::new(),
             markers: Vec::new(),
             last_stamp: 0.0,
@@ -145,7 +152,13 @@ impl Stream {
             )));
         }
         let misfit = || damaged("its samples do not fit their stream's channels and format");
-        let mut samples = Samples { position: input.position(), stamps: vec![], texts: vec![] };
+        let mut samples = Samples {
+            position: input.position(),
+            stamps: vec![],
+            fingerprints: vec![],
+            texts: vec![],
+        };
+        let mut values = Vec::new();
         let (mut stamp, mut is_adrift) = (self.last_stamp, self.follows_damage);
         for _ in 0..count {
             // A sample without a stamp follows the one before at the stream's rate.
@@ -161,6 +174,11 @@ impl Stream {
             samples.stamps.push(stamp);
             if self.gives_markers || self.encoding.is_none() {
                 samples.texts.push(self.read_first_channel(chunk, input)?);
+            } else if self.may_be_signal {
+                input.read(width as usize, &mut values)?;
+                let (words, rest) = values.as_chunks();
+                let words = words.iter().map(|&word| u64::from_le_bytes(word));
+                samples.fingerprints.push(fingerprint(words.chain(rest.iter().map(|&b| b.into()))));
             } else {
                 input.seek(input.position() + width)?;
             }
@@ -193,7 +211,8 @@ impl Stream {
         Ok(first)
     }
 
-    pub fn add_samples(&mut self, Samples { position, stamps, texts }: Samples) -> Result<()> {
+    pub fn add_samples(&mut self, samples: Samples) -> Result<()> {
+        let Samples { position, mut stamps, fingerprints, texts } = samples;
         if self.gives_markers {
             for (&time, text) in stamps.iter().zip(texts) {
                 self.add_marker(time, text)?;
@@ -201,11 +220,19 @@ impl Stream {
         }
         self.last_stamp = stamps.last().copied().unwrap_or(self.last_stamp);
         self.follows_damage &= stamps.is_empty();
-        self.samples += stamps.len() as u64;
         if self.may_be_signal && !stamps.is_empty() {
             self.chunks.push((position, stamps.len()));
-            self.stamps.extend(stamps);
+            let mut fingerprints = fingerprints.into_iter();
+            let mut places = self.samples + self.repeated.len() as u64..;
+            stamps.retain(|&stamp| {
+                let is_repeat =
+                    fingerprints.next().is_some_and(|f| self.repeats.is_repeat(stamp, f));
+                self.repeated.extend(places.next().filter(|_| is_repeat));
+                !is_repeat
+            });
+            self.stamps.extend(&stamps);
         }
+        self.samples += stamps.len() as u64;
         Ok(())
     }
 

@@ -30,6 +30,24 @@ pub struct Samples {
 }
 
 impl Samples {
+    /// Keeps the samples that are `wanted`, which is given each one's timestamp and values in turn.
+    pub fn retain(&mut self, channels: usize, mut wanted: impl FnMut(f64, &[f64]) -> bool) {
+        let (mut start, mut kept) = (0, 0);
+        for (end, _) in &mut self.arrivals {
+            for index in start..*end {
+                let values = index * channels..(index + 1) * channels;
+                if wanted(self.times[index], &self.values[values.clone()]) {
+                    self.values.copy_within(values, kept * channels);
+                    self.times[kept] = self.times[index];
+                    kept += 1;
+                }
+            }
+            start = std::mem::replace(end, kept);
+        }
+        self.times.truncate(kept);
+        self.values.truncate(kept * channels);
+    }
+
     /// Waits a moment for samples, and appends them.
     fn pull_from(&mut self, inlet: &mut Inlet) -> std::result::Result<(), Ended> {
         let before = self.times.len();

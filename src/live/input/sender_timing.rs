@@ -18,6 +18,8 @@ const FIRST_PAUSE: f64 = 1.0;
 pub struct Arrival {
     /// Its timestamp, in the local clock.
     pub time: f64,
+    /// When it arrived, on the local clock.
+    pub arrived: f64,
     /// The age that this sender's oldest samples usually have on arrival.
     pub usual_age: f64,
     /// When, on the local clock, it becomes too old to stimulate on. It may be minus infinity.
@@ -98,7 +100,7 @@ impl SenderTiming {
         } else {
             f64::NEG_INFINITY
         };
-        Arrival { time, usual_age, fresh_until, is_verified, restart }
+        Arrival { time, arrived: now, usual_age, fresh_until, is_verified, restart }
     }
 
     /// When the connection's newest sample arrived.

@@ -10,9 +10,10 @@ use crate::config::Config;
 use crate::live::log_once::LogOnce;
 use crate::live::lsl::{self, Stream};
 use crate::live::stop::{Stop, TICK};
-use crate::model::{Header, Status};
+use crate::model::{Header, Repeats, Status, fingerprint};
 use crate::signal::timestamps::Restamper;
 use crossbeam_channel::Receiver;
+use std::time::Instant;
 
 /// What the input's samples go to. Its methods are called on the thread that receives them.
 pub trait Sink {
@@ -45,7 +46,7 @@ pub struct Received {
     pub samples: u64,
     /// Missing between the timestamps of those that came.
     pub dropped: u64,
-    /// Without a timestamp, or from a sender that does not fit the configuration.
+    /// Sent twice, without a timestamp, or from a sender that does not fit the configuration.
     pub unusable: u64,
     pub reconnections: u64,
 }
@@ -174,12 +175,14 @@ impl SignalReader {
     fn read(&mut self, connection: &mut Connection, sink: &mut impl Sink) {
         let mut samples = Samples::default();
         let mut stall: Option<BackgroundResolver> = None;
-        // Counting empty pulls, not time, keeps a pause of this process from looking like a stall.
+        // Counting no more than a tick for each pull keeps a pause of this process from looking like a stall.
         let mut silence = 0.0;
         self.timing.reconnect();
         let Stream { rate_hz, source_id, .. } = &connection.stream;
         let mut restamper = Restamper::new(self.config.input.clock, *rate_hz, source_id == PLAYER);
+        let mut repeats = Repeats::new(*rate_hz);
         while self.goes_on(sink) || connection.held() > 0 {
+            let pull_started = Instant::now();
             let pulled = connection.pull(&mut samples);
             let offset = connection.offset();
             let name = &connection.stream.name;
@@ -188,6 +191,8 @@ impl SignalReader {
                     "no data: stream {name:?} has ended; waiting for it to return"
                 );
             }
+            self.received.samples += samples.times.len() as u64;
+            self.leave_out_repeats(&mut samples, &mut repeats, &connection.stream);
             if !samples.times.is_empty() {
                 sink.set_outage(None);
                 self.pass_on(&mut samples, offset, &mut restamper, &connection.stream, sink);
@@ -203,13 +208,24 @@ impl SignalReader {
                     return;
                 }
             } else {
-                silence += TICK.as_secs_f64();
+                silence += pull_started.elapsed().min(TICK).as_secs_f64();
                 if silence > self.timing.stall_limit() {
                     tracing::warn!("no data: stream {name:?} has sent nothing for {silence:.1} s");
                     sink.set_outage(Some(Status::NoData));
                     stall = Some(BackgroundResolver::new());
                 }
             }
+        }
+    }
+
+    fn leave_out_repeats(&mut self, samples: &mut Samples, repeats: &mut Repeats, stream: &Stream) {
+        let before = samples.times.len();
+        samples.retain(stream.channels, |stamp, values| {
+            !repeats.is_repeat(stamp, fingerprint(values.iter().map(|value| value.to_bits())))
+        });
+        if let repeated @ 1.. = before - samples.times.len() {
+            self.received.unusable += repeated as u64;
+            self.log_once.warn("leaving out samples that come twice");
         }
     }
 
@@ -223,7 +239,6 @@ impl SignalReader {
         sink: &mut impl Sink,
     ) {
         let (now, channels) = (lsl::clock(), stream.channels);
-        self.received.samples += samples.times.len() as u64;
         let mut start = 0;
         for &(end, arrival) in &samples.arrivals {
             restamper.observe(&samples.times[start..end], offset, arrival);

@@ -1,71 +1,77 @@
 //! Tells lost samples from jitter and bursts in the timestamps.
 
 use super::{Check, Sample};
-use crate::model::Notice;
+use crate::model::{Notice, Spacing};
 
 /// How far a jittery sender's stamp may be off, in seconds.
 const JITTER: f64 = 0.1;
 /// Clock correction moves even an exact sender's stamps by up to this.
 const CORRECTION: f64 = 0.002;
 /// The stamps of a long chunk are evenly spaced, however much the chunk as a whole jitters. So a
-/// step of up to `CHUNK_JITTER` seconds may be the end of a chunk of up to `LONGEST_CHUNK` seconds.
+/// step that is off by up to this many seconds may be the end of a chunk.
 const CHUNK_JITTER: f64 = 0.02;
-const LONGEST_CHUNK: f64 = 2.5;
+/// A gap within this many seconds of samples after another is only counted, since a lossy link
+/// would bring hundreds of warnings a second.
+const SAME_TROUBLE: f64 = 1.0;
 
 pub struct GapDetector {
     period: f64,
     previous: Option<f64>,
-    /// For how long each step has been one period, in seconds.
-    exact_for: f64,
-    ever_jittered: bool,
+    spacing: Spacing,
     /// How far the stamps are behind the sample count, as within a burst.
     behind: f64,
+    /// The seconds of samples since the last gap.
+    unbroken_for: f64,
+}
+
+/// A step between two stamps that neither jitter nor a burst explains.
+#[derive(Clone, Copy)]
+pub struct Jump {
+    /// By how much it is longer than a period. It is negative for a step back.
+    pub seconds: f64,
+    /// The stamps are exact, so the jump's length tells how many samples fit into it.
+    pub is_exact: bool,
 }
 
 impl GapDetector {
     pub fn new(rate_hz: f64) -> Self {
-        let period = rate_hz.recip();
-        Self { period, previous: None, exact_for: 0.0, ever_jittered: false, behind: 0.0 }
+        Self {
+            period: rate_hz.recip(),
+            previous: None,
+            spacing: Spacing::new(rate_hz),
+            behind: 0.0,
+            unbroken_for: f64::INFINITY,
+        }
     }
 
-    /// Whether the sender has shown its stamps to be evenly spaced. Only then can it be caught
-    /// losing a few samples.
+    /// Whether the stamps have shown themselves to be exact, and of the declared rate.
     pub fn is_exact(&self) -> bool {
-        self.exact_for >= if self.ever_jittered { LONGEST_CHUNK } else { 0.25 }
+        self.spacing.is_exact()
     }
 
-    /// By how many seconds the stamps jump at this sample, if they do.
-    pub fn jump(&mut self, time: f64) -> Option<f64> {
-        let excess = time - self.previous.replace(time)? - self.period;
-        let tolerance = if self.is_exact() && !self.may_end_a_chunk(excess) {
+    /// The jump of the stamps at this sample, if there is one.
+    pub fn jump(&mut self, time: f64) -> Option<Jump> {
+        let step = time - self.previous.replace(time)?;
+        let (excess, is_exact) = (step - self.period, self.is_exact());
+        let may_end_a_chunk = excess.abs() <= CHUNK_JITTER && self.spacing.may_end_a_chunk(step);
+        let tolerance = if is_exact && !may_end_a_chunk {
             CORRECTION.max(0.75 * self.period)
         } else {
             JITTER.max(2.0 * self.period)
         };
-        if excess < -tolerance || excess > tolerance + self.behind {
-            self.behind = 0.0;
-            return Some(excess);
+        let is_loss = self.spacing.lost_in(step) > 0;
+        let is_far = excess < -tolerance || excess > tolerance + self.behind;
+        // A pause of any length is no evidence against exact stamps.
+        if is_loss || !is_far {
+            self.spacing.observe(step);
         }
-        if excess.abs() < self.rounding() {
-            self.exact_for += self.period;
-        } else {
-            (self.exact_for, self.ever_jittered) = (0.0, true);
+        if is_loss || is_far {
+            self.behind = 0.0;
+            return Some(Jump { seconds: excess, is_exact: is_exact || is_loss });
         }
         // The leak keeps a rate slightly above the nominal one from building up credit.
         self.behind = (self.behind - excess - 0.01 * self.period).clamp(0.0, 1.0);
         None
-    }
-
-    /// Lost samples lengthen a step by a whole number of periods, which jitter hardly ever does.
-    fn may_end_a_chunk(&self, excess: f64) -> bool {
-        let whole = (excess / self.period).round() * self.period;
-        let is_whole = (excess - whole).abs() < self.rounding();
-        self.exact_for < LONGEST_CHUNK && excess.abs() <= CHUNK_JITTER && !is_whole
-    }
-
-    /// How far from one period the step of an exact sender may be, in seconds.
-    fn rounding(&self) -> f64 {
-        0.002 * self.period + 1e-6
     }
 }
 
@@ -75,8 +81,11 @@ impl Check for GapDetector {
             // The caller knows of this gap, and the stamps after it may come from another clock.
             *self = Self::new(self.period.recip());
         }
-        if let Some(seconds) = self.jump(sample.time) {
-            sample.notices.post(Notice::Gap { time: sample.time, seconds });
+        self.unbroken_for += self.period;
+        if let Some(Jump { seconds, .. }) = self.jump(sample.time) {
+            if std::mem::take(&mut self.unbroken_for) > SAME_TROUBLE {
+                sample.notices.post(Notice::Gap { time: sample.time, seconds });
+            }
             sample.findings.follows_gap = true;
         }
         if sample.findings.follows_gap {
@@ -115,6 +124,7 @@ mod tests {
     #[test]
     fn lost_samples_and_steps_back_are_found() {
         let shifted = |by: f64| move |n| f64::from(n) * 1e-3 + if n >= 700 { by } else { 0.0 };
+        assert_eq!(jumps(shifted(0.001)), [700]);
         assert_eq!(jumps(shifted(0.003)), [700]);
         assert_eq!(jumps(shifted(-0.02)), [700]);
         assert_eq!(jumps(shifted(0.0373)), [700]);

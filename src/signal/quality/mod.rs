@@ -18,7 +18,7 @@ pub use artifacts::ArtifactSettings;
 pub use blinks::{EyeSignal, EyeSource};
 pub use check::{Check, Findings, Sample};
 pub use failed_sensors::FailedSensors;
-pub use gaps::GapDetector;
+pub use gaps::{GapDetector, Jump};
 
 use crate::model::Sensor;
 use artifacts::ArtifactDetector;

@@ -12,10 +12,10 @@ mod trend;
 
 pub use stamp_check::Fault;
 
-use super::quality::GapDetector;
+use super::quality::{GapDetector, Jump};
 use crate::model::Clock;
 use arrival_line::ArrivalLine;
-use stamp_check::StampCheck;
+use stamp_check::{JUMP, StampCheck};
 use std::collections::VecDeque;
 use std::fmt;
 
@@ -24,6 +24,8 @@ const WRONG_RATE: f64 = 0.02;
 /// After how many seconds a wrong rate is reported, and any other lasting doubt.
 const REPORT_RATE_AFTER: f64 = 2.0;
 const REPORT_DOUBT_AFTER: f64 = 20.0;
+/// Lost samples are reported at most once in this many seconds of samples.
+const REPORT_LOSS_EVERY: f64 = 5.0;
 /// Replaced times approach a new estimate by this share of a period for each sample, so that they
 /// keep rising and show no gap. Only an error of over `LONGEST_SLEW` seconds is put right at once.
 const SLEW: f64 = 0.1;
@@ -52,6 +54,11 @@ pub enum Finding {
     Doubt,
     /// Samples are missing from a stream whose stamps are replaced.
     Gap,
+    /// Exact stamps show that so many samples, or seconds, were lost since the last such finding.
+    Lost {
+        samples: u64,
+        seconds: f64,
+    },
 }
 
 impl fmt::Display for Finding {
@@ -74,6 +81,11 @@ impl fmt::Display for Finding {
                  `arrival` if the sender loses samples without showing it",
             ),
             Self::Gap => f.write_str("samples seem to be missing, so the window starts again"),
+            Self::Lost { samples, seconds } => write!(
+                f,
+                "{samples} samples were lost: the timestamps jump by {seconds:.3} s in all, and \
+                 the window starts again after each gap"
+            ),
         }
     }
 }
@@ -84,7 +96,9 @@ struct Waiting {
     /// The sender's stamp on the local clock.
     stamp: f64,
     count: f64,
+    /// Samples seem to be missing before it, or exact stamps show that they are.
     follows_gap: bool,
+    follows_loss: bool,
 }
 
 /// Serves one connection. Samples are first observed and then taken, so that those which wait for
@@ -112,6 +126,9 @@ pub struct Restamper {
     has_unreported_gap: bool,
     /// How many samples the gaps have held since this was last taken.
     lost: u64,
+    /// The same since the last finding of it, and the count from which the next may come.
+    unreported_lost: u64,
+    next_loss_report: f64,
 }
 
 impl Restamper {
@@ -134,6 +151,8 @@ impl Restamper {
             reported: [false; 3],
             has_unreported_gap: false,
             lost: 0,
+            unreported_lost: 0,
+            next_loss_report: 0.0,
         }
     }
 
@@ -142,14 +161,24 @@ impl Restamper {
     pub fn observe(&mut self, stamps: &[f64], offset: f64, arrival: f64) {
         let Some(newest) = stamps.last() else { return };
         let (period, first) = (self.rate_hz.recip(), self.waiting.len());
+        let age = arrival - (newest + offset);
         for (&stamp, newer) in stamps.iter().zip((0..stamps.len()).rev()) {
             self.count += period;
-            let follows_gap = self.observe_stamp(stamp, newer as f64 * period, arrival);
-            let count = self.count;
-            self.waiting.push_back(Waiting { stamp: stamp + offset, count, follows_gap });
+            let gap = self.observe_stamp(stamp, newer as f64 * period, age, arrival);
+            // Stamps that jitter may have been taken after a stall, with no sample lost.
+            let loss = gap.filter(|gap| gap.is_exact);
+            if let Some(loss) = loss {
+                self.count_lost(loss.seconds);
+            }
+            self.waiting.push_back(Waiting {
+                stamp: stamp + offset,
+                count: self.count,
+                follows_gap: gap.is_some(),
+                follows_loss: loss.is_some(),
+            });
         }
         if newest.is_finite() {
-            self.check.observe_age(arrival - (newest + offset), arrival);
+            self.check.observe_age(age, arrival);
         }
         let oldest = &mut self.waiting[first];
         oldest.follows_gap |= self.line.observe([oldest.count, self.count], arrival);
@@ -160,37 +189,43 @@ impl Restamper {
         self.doubt_for = longer(!self.is_verified(), self.doubt_for);
     }
 
-    /// Returns whether samples seem to be missing before this one. The newest sample that came
-    /// with it is `newer` nominal seconds younger.
-    fn observe_stamp(&mut self, stamp: f64, newer: f64, arrival: f64) -> bool {
+    /// Returns the gap before this sample, if some seem to be missing. The newest sample that came
+    /// with it is `newer` nominal seconds younger, and has this `age` by its stamp.
+    fn observe_stamp(&mut self, stamp: f64, newer: f64, age: f64, arrival: f64) -> Option<Jump> {
         if !stamp.is_finite() {
             self.check.find(Fault::NotANumber);
             self.stamp = None;
             self.gaps = GapDetector::new(self.rate_hz);
-            return false;
+            return None;
         }
-        let is_exact = self.gaps.is_exact();
         let jump = self.gaps.jump(stamp);
         if let Some(before) = self.stamp.replace(stamp) {
             self.check.observe_step(stamp - before, jump.is_some());
         }
-        let Some(jump) = jump else { return false };
-        // The stamps' jump is a gap only if the samples came later by as much.
-        let is_gap = jump > 0.0 && self.line.allows(self.count + newer + jump, arrival);
-        // Stamps that jitter may have been taken after a stall, with no sample lost.
-        if is_gap && is_exact {
-            let lost = (jump * self.rate_hz).round();
-            self.count += lost / self.rate_hz;
-            self.lost += lost as u64;
-        }
-        is_gap
+        // The stamps' jump is a gap only if the samples came later by as much. Sound stamps show
+        // that by their age. For others the line does, once it is more than a rough guess.
+        jump.filter(|&Jump { seconds, is_exact }| {
+            let is_sound = self.check.fault().is_none() && age >= self.check.least_possible_age();
+            let is_plausible = is_sound || (seconds < JUMP && !self.line.is_established());
+            let is_on_line = self.line.allows(self.count + newer + seconds, arrival);
+            seconds > 0.0 && (is_on_line || is_exact && is_plausible)
+        })
+    }
+
+    fn count_lost(&mut self, seconds: f64) {
+        let lost = (seconds * self.rate_hz).round();
+        self.count += lost / self.rate_hz;
+        self.lost += lost as u64;
+        self.unreported_lost += lost as u64;
+        // The loss explains why the times are not verified.
+        self.doubt_for = 0.0;
     }
 
     /// The oldest sample that has been observed and not yet taken.
     pub fn take(&mut self) -> Option<SampleTime> {
-        let Waiting { stamp, count, follows_gap } = self.waiting.pop_front()?;
+        let Waiting { stamp, count, follows_gap, follows_loss } = self.waiting.pop_front()?;
         let mut timing =
-            SampleTime { time: stamp, is_verified: self.is_verified(), restart: false };
+            SampleTime { time: stamp, is_verified: self.is_verified(), restart: follows_loss };
         if self.is_replacing() {
             let lag = if self.choice == Clock::Auto { self.check.lag() } else { 0.0 };
             let estimate = self.line.time(count) - lag;
@@ -201,7 +236,7 @@ impl Restamper {
             let left = if timing.restart { 0.0 } else { error - error.clamp(-most, most) };
             timing.time = estimate - left;
             timing.is_verified &= left.abs() < 0.001;
-            self.has_unreported_gap |= follows_gap;
+            self.has_unreported_gap |= follows_gap && !follows_loss;
             if self.waiting.is_empty() {
                 self.note_shift(count, timing.time - stamp);
             }
@@ -228,10 +263,15 @@ impl Restamper {
         std::mem::take(&mut self.lost)
     }
 
-    /// Something not yet reported. All but gaps are reported once.
+    /// Something not yet reported. All but gaps and losses are reported once.
     pub fn next_finding(&mut self) -> Option<Finding> {
         if std::mem::take(&mut self.has_unreported_gap) {
             return Some(Finding::Gap);
+        }
+        if self.unreported_lost > 0 && self.count >= self.next_loss_report {
+            self.next_loss_report = self.count + REPORT_LOSS_EVERY;
+            let samples = std::mem::take(&mut self.unreported_lost);
+            return Some(Finding::Lost { samples, seconds: samples as f64 / self.rate_hz });
         }
         let (declared_hz, wrong_hz) = (self.rate_hz, self.wrong_rate_hz());
         let findings = [
@@ -272,7 +312,8 @@ impl Restamper {
         let by_arrival = (self.line.is_established())
             .then(|| self.rate_hz / self.line.slope())
             .filter(|&hz| hz < self.rate_hz || self.check.fault().is_some() || self.is_replacing());
-        let by_stamps = self.check.fault().is_none().then(|| self.check.mean_step().recip());
+        let by_stamps = (self.check.fault().is_none() && !self.gaps.is_exact())
+            .then(|| self.check.mean_step().recip());
         by_arrival.or(by_stamps).filter(|hz| (hz / self.rate_hz - 1.0).abs() > WRONG_RATE)
     }
 }

@@ -12,7 +12,7 @@ use std::fmt;
 /// Stamps that are right to within this many seconds are sound. It is 7° of a 10 Hz rhythm.
 const TOLERANCE: f64 = 0.002;
 /// A step of more seconds than this is no jitter.
-const JUMP: f64 = 0.1;
+pub const JUMP: f64 = 0.1;
 /// No link delays every sample by this many seconds, and no player sends this far ahead.
 const LONGEST_LAG: f64 = 5.0;
 /// Nor does a connection begin with a backlog of this many seconds.
@@ -204,7 +204,8 @@ impl StampCheck {
         1.5 * TOLERANCE + 2.0 * self.usual_delay
     }
 
-    fn least_possible_age(&self) -> f64 {
+    /// A sample that seems younger than this has a wrong stamp.
+    pub fn least_possible_age(&self) -> f64 {
         match (self.is_lag_steady, self.may_lead) {
             (true, _) => self.lag() - self.slack(),
             (false, true) => -LONGEST_LAG,

@@ -161,15 +161,21 @@ impl Outcome {
 
     #[track_caller]
     fn assert_kept(&self) -> &Self {
-        assert_eq!(self.findings, [], "{}", self.label);
-        let is_kept = |s: &Sample| s.timing.time == s.stamp && !s.timing.restart;
-        assert!(self.samples.iter().all(is_kept), "{}", self.label);
+        assert!(self.samples.iter().all(|s| s.timing.time == s.stamp), "{}", self.label);
+        let mut has_gaps = false;
+        for pair in self.samples.windows(2) {
+            let is_gap = pair[1].measured - pair[0].measured > 1.5 / RATE_HZ;
+            assert_eq!(pair[1].timing.restart, is_gap, "{}", self.label);
+            has_gaps |= is_gap;
+        }
+        let is_due = |finding: &Finding| has_gaps && matches!(finding, Finding::Lost { .. });
+        assert!(self.findings.iter().all(is_due), "{}: {:?}", self.label, self.findings);
         self
     }
 
     #[track_caller]
     fn assert_replaced(&self) -> &Self {
-        let findings: Vec<_> = self.findings.iter().filter(|&&f| f != Finding::Gap).collect();
+        let findings: Vec<_> = self.findings.iter().filter(|f| !is_gap(f)).collect();
         assert!(matches!(findings[..], [Finding::Replaced(_)]), "{}: {findings:?}", self.label);
         self
     }
@@ -184,6 +190,10 @@ impl Outcome {
         }
         self
     }
+}
+
+fn is_gap(finding: &Finding) -> bool {
+    matches!(finding, Finding::Gap | Finding::Lost { .. })
 }
 
 fn burst(moment: Moment) -> f64 {
@@ -349,9 +359,53 @@ fn lost_samples_restart_a_stream_whose_stamps_are_replaced() {
         for scenario in scenarios.filter(|scenario| (5..=20).contains(&scenario.chunk)) {
             let outcome = scenario.play(stamp);
             outcome.assert_replaced().assert_aims(0.0).assert_verified(15.0..30.0, 0.95);
-            assert!(outcome.findings.contains(&Finding::Gap), "{}", outcome.label);
+            assert!(outcome.findings.iter().any(is_gap), "{}", outcome.label);
         }
     }
+}
+
+/// Loses `share` of the runs of `run` samples from a sender with exact stamps, for 25 s.
+fn assert_losses_are_counted(rate_hz: f64, crystal: f64, share: f64, run: usize, offset: f64) {
+    let label = format!("{rate_hz} Hz × {crystal}, {share} of runs of {run}, offset {offset}");
+    let mut random = StdRng::seed_from_u64(run as u64);
+    let mut restamper = Restamper::new(Clock::Auto, rate_hz, false);
+    let time = |number: usize| START + number as f64 / (rate_hz * crystal);
+    let (chunk, mut is_lost) = ((rate_hz / 50.0) as usize, false);
+    let (mut before, mut is_judged, mut lost, mut findings) = (None, false, 0, Vec::new());
+    for first in (0..25 * rate_hz as usize).step_by(chunk) {
+        let mut numbers = Vec::new();
+        for number in first..first + chunk {
+            is_lost = if number % run == 0 { random.random_bool(share) } else { is_lost };
+            numbers.extend((!is_lost).then_some(number));
+        }
+        let stamps: Vec<_> = numbers.iter().map(|&number| time(number) + offset).collect();
+        restamper.observe(&stamps, 0.0, time(first + chunk - 1) + random.random_range(2e-4..1e-3));
+        for number in numbers {
+            let missing = before.replace(number).map(|before| number - before - 1);
+            let restart = restamper.take().unwrap().restart;
+            // Until two samples have come in a row, the rate may be a lower one.
+            is_judged |= missing == Some(0);
+            if let Some(missing) = missing.filter(|_| is_judged) {
+                assert!(restart == (missing > 0) || offset != 0.0 && restart, "{label}: {number}");
+                lost += missing as u64;
+            }
+        }
+        findings.extend(std::iter::from_fn(|| restamper.next_finding()));
+    }
+    assert_eq!(restamper.take_lost(), lost, "{label}");
+    findings.retain(|finding| offset == 0.0 || !matches!(finding, Finding::Replaced(_)));
+    let is_loss = |finding: &Finding| matches!(finding, Finding::Lost { .. });
+    assert!(findings.iter().all(is_loss) && findings.len() <= 6, "{label}: {findings:?}");
+}
+
+#[test]
+fn every_sample_that_exact_stamps_show_to_be_lost_is_counted() {
+    for (rate_hz, crystal) in [(160.0, 1.0), (500.0, 1.0), (1000.0, 1.003), (5000.0, 0.99999)] {
+        for (share, run) in [(0.002, 1), (0.05, 1), (0.45, 1), (0.8, 1), (0.1, 10), (0.45, 20)] {
+            assert_losses_are_counted(rate_hz, crystal, share, run, 0.0);
+        }
+    }
+    assert_losses_are_counted(500.0, 1.0, 0.45, 1, 1.8e9);
 }
 
 #[test]
