@@ -18,6 +18,9 @@ use std::thread::JoinHandle;
 
 /// Seconds between field maps, and between updates while there are no data.
 const IDLE_INTERVAL: f64 = 0.1;
+/// The backlog that follows an outage is worked off within this many seconds. A window that is
+/// still older than the outage's updates after that comes from a clock that was set back.
+const BACKLOG_WAIT: f64 = 1.0;
 /// During a long hop the thread is woken for this many samples, so that few are left at its end.
 const BATCH: usize = 32;
 
@@ -71,6 +74,8 @@ impl FitThread {
             most_waiting,
             busy: 0.0,
             blank: Update::blank(0.0, Status::NoData, info.scene.slots),
+            backlog_until: f64::NEG_INFINITY,
+            overtaken: 0,
             next_interval: 0.0,
             baseline_sent: false,
         };
@@ -118,7 +123,11 @@ struct Fitter {
     sensors: usize,
     most_waiting: usize,
     busy: f64,
+    /// The newest update of an outage, and until when older windows are left out.
     blank: Update,
+    backlog_until: f64,
+    /// How many have been.
+    overtaken: u64,
     next_interval: f64,
     baseline_sent: bool,
 }
@@ -168,16 +177,18 @@ impl Fitter {
         let behind = waiting.saturating_sub(self.path.samples_to_update()) as f64 / self.rate_hz;
         let newest = self.newest.read().unwrap_or_default();
         let solve = self.pacer.solve(&newest, behind, now);
-        let Self { path, publisher, reporter, .. } = self;
+        let oldest = if now < self.backlog_until { self.blank.time } else { f64::NEG_INFINITY };
+        let Self { path, publisher, reporter, overtaken, .. } = self;
         path.advance(solve, |output| match output {
+            Output::Update(update) if update.time < oldest => *overtaken += 1,
             Output::Update(update) => {
                 let age = lsl::clock() - update.time;
                 reporter.output(Output::Update(publisher.update(update, age)), age);
             }
             Output::Evoked { code, trials, update } => {
                 let age = lsl::clock() - update.time;
-                publisher.evoked(code, trials, update, age);
-                reporter.output(output, age);
+                let update = publisher.evoked(code, trials, update, age);
+                reporter.output(Output::Evoked { code, trials, update }, age);
             }
             Output::Sources { .. } | Output::Trigger { .. } => {}
         });
@@ -187,7 +198,9 @@ impl Fitter {
         if !self.baseline_sent {
             self.baseline_sent = self.path.baseline().is_some_and(|b| self.reporter.baseline(b));
         }
-        let (counts, busy) = (self.path.counts(), self.busy);
+        let (mut counts, busy) = (self.path.counts(), self.busy);
+        counts.updates -= self.overtaken;
+        counts.skipped += self.overtaken;
         self.reporter.progress(Progress { counts, busy, ..Progress::default() });
     }
 
@@ -199,8 +212,12 @@ impl Fitter {
         }
         self.next_interval = now + IDLE_INTERVAL;
         if let Some(status) = self.io.input_status.outage().filter(|_| self.path.waiting() == 0) {
-            (self.blank.time, self.blank.status) = (now, status);
-            let age = self.newest.read().map_or(f64::NAN, |newest| now - newest.time);
+            // The samples' time goes on from the newest one, so the sender's delay still applies.
+            let newest = *self.newest.read();
+            let time = newest.map_or(now, |newest| newest.time + (now - newest.arrived));
+            (self.blank.time, self.blank.status) = (time, status);
+            self.backlog_until = now + BACKLOG_WAIT;
+            let age = newest.map_or(f64::NAN, |newest| now - newest.time);
             self.reporter.output(Output::Update(self.publisher.update(&self.blank, age)), age);
         }
         if let Ok(mut map) = self.io.blank_maps.try_recv() {

@@ -143,20 +143,17 @@ impl Pipeline {
         };
         let timing = Timing { withhold, now: Some(now) };
         let Self { path, publisher, reporter, .. } = self;
-        path.push(sample, &[arrival.time], timing, |output| {
-            let is_sent = match output {
-                Output::Trigger { time, index } => {
-                    publisher.trigger(index, time, arrival.fresh_until)
+        path.push(sample, &[arrival.time], timing, |output| match output {
+            Output::Trigger { time, index } => {
+                if publisher.trigger(index, time, arrival.fresh_until) {
+                    reporter.output(output, f64::NAN);
                 }
-                Output::Sources { time, values } => {
-                    publisher.sources(time, values);
-                    true
-                }
-                Output::Update(_) | Output::Evoked { .. } => false,
-            };
-            if is_sent {
-                reporter.output(output, f64::NAN);
             }
+            Output::Sources { time, values } => {
+                let time = publisher.sources(time, values);
+                reporter.output(Output::Sources { time, values }, f64::NAN);
+            }
+            Output::Update(_) | Output::Evoked { .. } => {}
         })
     }
 

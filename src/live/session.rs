@@ -76,7 +76,7 @@ impl Session {
         let Self { config, paths, .. } = self;
         let subject = self.subject.clone().unwrap_or_else(|| output::subject_of(input.stream()));
         let headers = OutletHeaders { name: config.output.name.clone(), subject };
-        let publishers = Publishers::open(headers, &model.info, osc)?;
+        let publishers = Publishers::open(headers, &model.info, osc, config.input.clock)?;
         let tables = Tables::create(paths, &model.info.scene, &config.files())?;
         tracing::info!("publishing {:?}; Ctrl-C stops", config.output.name);
 

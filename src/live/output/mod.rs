@@ -9,6 +9,7 @@ mod osc_addresses;
 mod outlets;
 mod publishers;
 mod report;
+mod times;
 mod trigger_gate;
 
 pub use background::BackgroundThread;

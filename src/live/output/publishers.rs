@@ -4,11 +4,12 @@ use super::osc::{Message, Osc};
 use super::osc_addresses::Messages;
 use super::outlets::OutletHeaders;
 use super::report::EngineInfo;
+use super::times::RisingTime;
 use super::trigger_gate::TriggerGate;
 use crate::Result;
 use crate::formats::table;
 use crate::live::lsl::{self, Outlet, OutletInfo};
-use crate::model::{Scene, Update};
+use crate::model::{Clock, Scene, Update};
 
 /// They last as long as the run, whatever becomes of the sender and the engine.
 pub struct Publishers {
@@ -17,8 +18,13 @@ pub struct Publishers {
 }
 
 impl Publishers {
-    pub fn open(headers: OutletHeaders, info: &EngineInfo, osc: Option<Osc>) -> Result<Self> {
-        let scene = &info.scene;
+    pub fn open(
+        headers: OutletHeaders,
+        info: &EngineInfo,
+        osc: Option<Osc>,
+        clock: Clock,
+    ) -> Result<Self> {
+        let (scene, time) = (&info.scene, RisingTime::new(clock));
         let open = |header: Option<OutletInfo>| header.as_ref().map(Outlet::open).transpose();
         let sources = Outlet::open(&headers.sources(scene))?;
         let (triggers, evoked) = (open(headers.triggers(scene))?, open(headers.evoked(scene))?);
@@ -29,6 +35,7 @@ impl Publishers {
             headers,
             rate_hz: scene.rate_hz,
             sources,
+            source_time: time,
             triggers,
             names: scene.triggers.clone(),
             gate: TriggerGate::new(&info.triggers),
@@ -41,7 +48,9 @@ impl Publishers {
             fits: FitPublisher {
                 scene: scene.clone(),
                 tracks,
+                track_time: time,
                 evoked,
+                evoked_time: time,
                 osc: fit_osc,
                 numbers,
                 update,
@@ -103,6 +112,7 @@ pub struct SamplePublisher {
     headers: OutletHeaders,
     rate_hz: f64,
     sources: Outlet,
+    source_time: RisingTime,
     triggers: Option<Outlet>,
     names: Vec<String>,
     pub gate: TriggerGate,
@@ -128,10 +138,12 @@ impl SamplePublisher {
         true
     }
 
-    /// Adds a source sample, which goes out with the next flush.
-    pub fn sources(&mut self, time: f64, values: &[f64]) {
+    /// Adds a source sample, which goes out with the next flush. Returns its published time.
+    pub fn sources(&mut self, time: f64, values: &[f64]) -> f64 {
+        let time = self.source_time.next(time);
         table::source_row(values, &mut self.row);
         self.sources.push(time, &self.row);
+        time
     }
 
     pub fn flush(&mut self) {
@@ -151,7 +163,9 @@ impl SamplePublisher {
 pub struct FitPublisher {
     scene: Scene,
     tracks: Outlet,
+    track_time: RisingTime,
     evoked: Option<Outlet>,
+    evoked_time: RisingTime,
     osc: Option<FitOsc>,
     numbers: TrackNumbers,
     update: Update,
@@ -162,9 +176,10 @@ impl FitPublisher {
     /// Sends an update at once, and returns it with the track numbers that went out.
     pub fn update(&mut self, update: &Update, age: f64) -> &Update {
         self.update.copy_from(update);
+        self.update.time = self.track_time.next(update.time);
         self.numbers.renumber(&mut self.update);
         table::track_row(&self.scene, &self.update, age, &mut self.row);
-        self.tracks.push(update.time, &self.row);
+        self.tracks.push(self.update.time, &self.row);
         self.tracks.flush();
         if let Some(FitOsc { osc, messages, dipole_waveforms }) = &mut self.osc {
             // A source sample goes out once, so none is old.
@@ -176,12 +191,16 @@ impl FitPublisher {
         &self.update
     }
 
-    pub fn evoked(&mut self, code: i32, trials: usize, update: &Update, age: f64) {
+    /// Returns the update as it was published.
+    pub fn evoked(&mut self, code: i32, trials: usize, update: &Update, age: f64) -> &Update {
+        self.update.copy_from(update);
+        self.update.time = self.evoked_time.next(update.time);
         table::evoked_row(&self.scene, code, trials, update, age, &mut self.row);
         if let Some(outlet) = &mut self.evoked {
-            outlet.push(update.time, &self.row);
+            outlet.push(self.update.time, &self.row);
             outlet.flush();
         }
+        &self.update
     }
 }
 

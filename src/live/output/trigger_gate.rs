@@ -50,7 +50,7 @@ impl TriggerGate {
             Suppression::Stale
         } else if now > aim + trigger.max_late {
             Suppression::Late
-        } else if aim < trigger.fired_earlier + trigger.refractory {
+        } else if aim < trigger.fired.max(trigger.fired_earlier + trigger.refractory) {
             Suppression::Refractory
         } else {
             trigger.fired = aim;
@@ -73,6 +73,12 @@ impl TriggerGate {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_triggers_aims_never_fall() {
+        let mut gate = TriggerGate::with_limits([(0.0, 1.0)].into_iter());
+        assert_eq!([2.0, 1.9, 2.1].map(|aim| gate.allow(0, aim, 3.0, 2.0)), [true, false, true]);
+    }
 
     #[test]
     fn triggers_that_are_stale_late_or_too_soon_after_another_engine_are_counted_not_sent() {
