@@ -1,7 +1,7 @@
 //! `diptrack study`: the paper's Monte Carlo comparisons.
 
 use crate::Result;
-use crate::formats::{table, unwritable};
+use crate::formats::{replace_file, table, unwritable};
 use crate::simulate::study::{Experiment, Outcome, Settings, Study};
 use clap::ValueEnum;
 use clap::builder::RangedU64ValueParser;
@@ -46,7 +46,7 @@ pub fn execute(Arguments { out, trials, seed, forward, free, only }: Arguments) 
         let Outcome { table, plot } = study.run(*experiment)?;
         let paths = paths(experiment);
         for (path, text) in paths.iter().zip([table, plot]) {
-            fs::write(path, text).map_err(|error| unwritable(path, &error))?;
+            replace_file(path, text).map_err(|error| unwritable(path, &error))?;
         }
         tracing::info!("wrote {} and {}", paths[0].display(), paths[1].display());
     }

@@ -69,19 +69,20 @@ fn track(
 ) -> Result<()> {
     let samples = tracking.reader.recording.samples.unwrap_or(0);
     let progress = Progress::start("tracking", samples as usize);
+    // A file that fails is closed and the others go on, so its error waits for the end.
+    let mut written = Ok(());
     while has_other_outputs || tables.is_open() {
         if stop.is_requested() {
             tracing::info!("stopped before the end of the recording");
             break;
         }
-        let mut written = Ok(());
         let count = tracking.step(|output| {
             if let Err(error) = tables.write(&output, f64::NAN) {
+                tracing::error!("{error}; tracking goes on without that file");
                 written = Err(error);
             }
             report.iter_mut().for_each(|report| report.output(&output));
         })?;
-        written?;
         if count == 0 {
             break;
         }
@@ -90,5 +91,5 @@ fn track(
         }
         progress.advance(count);
     }
-    Ok(())
+    written
 }

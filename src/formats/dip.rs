@@ -1,6 +1,7 @@
 //! The text files of dipoles that MNE's `read_dipole` opens.
 
 use super::input::unwritable;
+use super::replace_file;
 use crate::error::{Error, Result};
 use crate::model::Update;
 use std::path::Path;
@@ -31,5 +32,5 @@ pub fn write(path: &Path, update: &Update, begin: f64, end: f64) -> Result<()> {
         text.extend(row.iter().map(|value| format!(" {value:8.4}")));
         text.push('\n');
     }
-    std::fs::write(path, text).map_err(|error| unwritable(path, &error))
+    replace_file(path, text).map_err(|error| unwritable(path, &error))
 }

@@ -13,6 +13,7 @@ mod marker;
 pub mod montage;
 mod open;
 mod recording;
+mod replace;
 pub mod sensor;
 mod source;
 pub mod stream_header;
@@ -29,5 +30,6 @@ mod zero_runs;
 pub use input::unwritable;
 pub use marker::marker_code;
 pub use recording::{Recording, Selection};
+pub use replace::replace_file;
 #[cfg(feature = "python")]
 pub use source::{Block, SampleSource};

@@ -5,8 +5,7 @@ use super::fit_thread::FitIo;
 use super::input::{Input, Marker, Received};
 use super::model::Model;
 use super::output::{
-    self, BackgroundThread, Collector, CsvWriter, Monitor, Observer, Osc, OutletHeaders,
-    Publishers, Viewer,
+    self, BackgroundThread, Collector, Monitor, Observer, Osc, OutletHeaders, Publishers, Viewer,
 };
 use super::stop::{Stop, TICK};
 use super::summary;
@@ -14,7 +13,7 @@ use super::threads::{self, InputStatus};
 use super::watchdog::{OnStall, STALL_LIMIT, Watchdog};
 use crate::Result;
 use crate::config::Config;
-use crate::formats::table::{self, Paths, Tables};
+use crate::formats::table::{self, Paths, Table};
 use crate::model::{FieldMap, Update};
 use crate::view::Feed;
 use crossbeam_channel::{Receiver, bounded, unbounded};
@@ -77,7 +76,7 @@ impl Session {
         let subject = self.subject.clone().unwrap_or_else(|| output::subject_of(input.stream()));
         let headers = OutletHeaders { name: config.output.name.clone(), subject };
         let publishers = Publishers::open(headers, &model.info, osc, config.input.clock)?;
-        let tables = Tables::create(paths, &model.info.scene, &config.files())?;
+        let tables = Table::create_all(paths, &model.info.scene, &config.files())?;
         tracing::info!("publishing {:?}; Ctrl-C stops", config.output.name);
 
         let input_status = Arc::new(InputStatus::default());
@@ -89,11 +88,9 @@ impl Session {
         let (name, info) = (input.stream().name.clone(), model.info.clone());
         let monitor =
             Monitor::new(config.clone(), name, info.clone(), input_status.clone(), viewer, observe);
-        let csv = CsvWriter { tables, has_sources: paths.sources.is_some() };
-        let background = vec![
-            BackgroundThread::start(csv, watchdog)?,
-            BackgroundThread::start(monitor, watchdog)?,
-        ];
+        let writers = tables.into_iter().map(|table| BackgroundThread::start(table, watchdog));
+        let mut background = writers.collect::<Result<Vec<_>>>()?;
+        background.push(BackgroundThread::start(monitor, watchdog)?);
         let (engines, to_collect) = unbounded();
         let mut collector = Collector::new(to_collect, background);
 

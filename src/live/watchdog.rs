@@ -39,7 +39,7 @@ impl Activity {
 }
 
 struct Watched {
-    name: &'static str,
+    name: String,
     limit: Duration,
     on_stall: OnStall,
     checks: Weak<AtomicU32>,
@@ -66,9 +66,14 @@ impl Watchdog {
     }
 
     /// Watches a thread until the activity is dropped. It starts at rest.
-    pub fn watch(&self, name: &'static str, limit: Duration, on_stall: OnStall) -> Activity {
+    pub fn watch(&self, name: &str, limit: Duration, on_stall: OnStall) -> Activity {
         let checks = Arc::new(AtomicU32::new(RESTING));
-        lock(&self.0).push(Watched { name, limit, on_stall, checks: Arc::downgrade(&checks) });
+        lock(&self.0).push(Watched {
+            name: name.into(),
+            limit,
+            on_stall,
+            checks: Arc::downgrade(&checks),
+        });
         Activity(checks)
     }
 
@@ -79,7 +84,7 @@ impl Watchdog {
         if failures.is_empty() {
             return Ok(());
         }
-        Err(Error::runtime(format!("{}\n  please report this", failures.join("\n"))))
+        Err(Error::runtime(format!("{}\n  please report this", failures.join("\n  "))))
     }
 
     fn stalls(&self) -> Vec<String> {

@@ -4,6 +4,7 @@ use super::document::Document;
 use super::message::{self, Field, Fit, Message, Recording, Trigger, json, seconds};
 use super::mri::Mri;
 use super::series::{Average, Envelope, Thinned};
+use crate::formats::replace_file;
 use crate::model::{Faults, FieldMap, Output, Scene, Status};
 use crate::{Error, Result};
 use flate2::{Compression, write::GzEncoder};
@@ -93,7 +94,7 @@ impl Report {
             tracing::info!("{} holds an MRI of the brain; share it accordingly", path.display());
         }
         let html = self.packed_messages().map(|packed| Document::report(&packed).html);
-        html.and_then(|html| std::fs::write(path, html)).map_err(|error| {
+        html.and_then(|html| replace_file(path, html)).map_err(|error| {
             Error::runtime(format!("cannot write the report: {error}")).in_file(path)
         })
     }

@@ -1,6 +1,7 @@
 //! Puts a small FIF file together in memory.
 
 use super::codes::{data, tag};
+use crate::formats::replace_file;
 use flate2::{Compression, write::GzEncoder};
 use std::io::{self, Write};
 use std::path::Path;
@@ -77,6 +78,6 @@ impl Writer {
             packer.write_all(&bytes)?;
             bytes = packer.finish()?;
         }
-        std::fs::write(path, bytes)
+        replace_file(path, bytes)
     }
 }

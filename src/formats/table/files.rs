@@ -1,14 +1,14 @@
-//! CSV files that never replace an input, and stay whole.
+//! CSV files that never replace an input.
 
 use super::columns::*;
+use super::rows::RowFile;
 use crate::formats::unwritable;
 use crate::model::{Output, Scene};
 use crate::{Error, Result};
 use same_file::Handle;
 use std::borrow::Cow;
-use std::fmt::Write as _;
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 /// Where the outputs of a command go.
@@ -32,129 +32,114 @@ impl Paths {
     }
 }
 
-/// The CSV files of one run.
-pub struct Tables {
-    tracks: Table,
-    sources: Table,
-    triggers: Table,
-    evoked: Table,
+/// The CSV files of a command that writes them in turn.
+pub struct Tables(Vec<Table>);
+
+impl Tables {
+    /// As [`Table::create_all`], but it waits for the readers of named pipes, in the files' order.
+    pub fn create(paths: &Paths, scene: &Scene, inputs: &[PathBuf]) -> Result<Self> {
+        let mut tables = Table::create_all(paths, scene, inputs)?;
+        for Table { file, .. } in &mut tables {
+            file.connect().map_err(|error| unwritable(file.name.as_ref(), &error))?;
+        }
+        Ok(Self(tables))
+    }
+
+    /// Adds a row to the output's file, if it has one. See [`Table::write`].
+    pub fn write(&mut self, output: &Output<'_>, age: f64) -> Result<()> {
+        self.0.iter_mut().try_for_each(|table| table.write(output, age))
+    }
+
+    /// Whether any file still takes rows. A pipe whose reader has gone does not.
+    pub fn is_open(&self) -> bool {
+        self.0.iter().any(|table| table.file.is_open())
+    }
+
+    /// Writes the last rows of every file. The result is the first failure.
+    pub fn finish(mut self) -> Result<()> {
+        let outcomes: Vec<_> = self.0.iter_mut().map(Table::flush).collect();
+        outcomes.into_iter().collect()
+    }
+}
+
+/// Which output a table holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Tracks,
+    Sources,
+    Triggers,
+    Evoked,
+}
+
+/// The CSV file of one output.
+pub struct Table {
+    kind: Kind,
+    file: RowFile,
     scene: Scene,
-    trigger_names: Vec<String>,
     row: Vec<f32>,
 }
 
-impl Tables {
-    /// Opens the files and writes their headers. If any path is refused, no file is changed.
-    pub fn create(paths: &Paths, scene: &Scene, inputs: &[PathBuf]) -> Result<Self> {
+impl Table {
+    /// Starts the files that have a path. If any path is refused, no file is changed.
+    pub fn create_all(paths: &Paths, scene: &Scene, inputs: &[PathBuf]) -> Result<Vec<Self>> {
         let to_stdout = paths.tracks_to_stdout && paths.tracks.is_none();
         check_outputs(&paths.all(), to_stdout, inputs)?;
-        let tracks = track_columns(scene);
-        Ok(Self {
-            tracks: match to_stdout {
-                true => Table::start(Box::new(io::stdout()), "standard output".into(), &tracks)?,
-                false => Table::create(&paths.tracks, &tracks)?,
-            },
-            sources: Table::create(&paths.sources, &source_columns(scene))?,
-            triggers: Table::create(&paths.triggers, &trigger_columns())?,
-            evoked: Table::create(&paths.evoked, &evoked_columns(scene))?,
-            scene: scene.clone(),
-            trigger_names: scene.triggers.iter().map(|name| as_text(name).into_owned()).collect(),
-            row: Vec::new(),
-        })
+        let mut tables = Vec::new();
+        for (kind, path, columns) in [
+            (Kind::Tracks, &paths.tracks, track_columns(scene)),
+            (Kind::Sources, &paths.sources, source_columns(scene)),
+            (Kind::Triggers, &paths.triggers, trigger_columns()),
+            (Kind::Evoked, &paths.evoked, evoked_columns(scene)),
+        ] {
+            let mut file = match path {
+                Some(path) => RowFile::create(path)?,
+                None if kind == Kind::Tracks && to_stdout => RowFile::stdout()?,
+                None => continue,
+            };
+            let labels: Vec<_> = columns.iter().map(|column| as_text(&column.label)).collect();
+            file.write("time", &labels)?;
+            tables.push(Self { kind, file, scene: scene.clone(), row: Vec::new() });
+        }
+        Ok(tables)
     }
 
-    /// Adds a row to the output's file, if it has one. `age` is in seconds, and NaN unless live.
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// The file's path, for messages.
+    pub fn name(&self) -> &str {
+        &self.file.name
+    }
+
+    /// Adds a row if the output is of its kind. `age` is in seconds, and NaN unless live.
     /// A file that fails is closed, so the error comes once and the other files can go on.
     pub fn write(&mut self, output: &Output<'_>, age: f64) -> Result<()> {
-        let row = &mut self.row;
-        match *output {
-            Output::Update(update) if self.tracks.is_open() => {
-                track_row(&self.scene, update, age, row);
-                self.tracks.write(update.time, row)
+        let Self { kind, file, scene, row } = self;
+        match (*kind, *output) {
+            _ if !file.is_open() => Ok(()),
+            (Kind::Tracks, Output::Update(update)) => {
+                track_row(scene, update, age, row);
+                file.write(update.time, row)
             }
-            Output::Sources { time, values } if self.sources.is_open() => {
+            (Kind::Sources, Output::Sources { time, values }) => {
                 source_row(values, row);
-                self.sources.write(time, row)
+                file.write(time, row)
             }
-            Output::Trigger { time, index } => {
-                self.triggers.write(time, &self.trigger_names[index..=index])
+            (Kind::Triggers, Output::Trigger { time, index }) => {
+                file.write(time, &[as_text(&scene.triggers[index])])
             }
-            Output::Evoked { code, trials, update } if self.evoked.is_open() => {
-                evoked_row(&self.scene, code, trials, update, age, row);
-                self.evoked.write(update.time, row)
+            (Kind::Evoked, Output::Evoked { code, trials, update }) => {
+                evoked_row(scene, code, trials, update, age, row);
+                file.write(update.time, row)
             }
             _ => Ok(()),
         }
     }
 
-    /// Whether any file still takes rows. A pipe whose reader has gone does not.
-    pub fn is_open(&self) -> bool {
-        [&self.tracks, &self.sources, &self.triggers, &self.evoked].iter().any(|t| t.is_open())
-    }
-
     /// Hands all rows so far to the operating system.
     pub fn flush(&mut self) -> Result<()> {
-        let tables = [&mut self.tracks, &mut self.sources, &mut self.triggers, &mut self.evoked];
-        tables.map(Table::flush).into_iter().collect()
-    }
-
-    pub fn finish(mut self) -> Result<()> {
-        self.flush()
-    }
-}
-
-#[derive(Default)]
-struct Table {
-    writer: Option<csv::Writer<Box<dyn Write + Send>>>,
-    name: String,
-    cell: String,
-}
-
-impl Table {
-    fn create(path: &Option<PathBuf>, columns: &[Column]) -> Result<Self> {
-        let Some(path) = path else { return Ok(Self::default()) };
-        let file = File::create(path).map_err(|error| unwritable(path, &error))?;
-        Self::start(Box::new(file), path.display().to_string(), columns)
-    }
-
-    fn start(sink: Box<dyn Write + Send>, name: String, columns: &[Column]) -> Result<Self> {
-        let mut writer = csv::WriterBuilder::new().buffer_capacity(1 << 16).from_writer(sink);
-        let labels = columns.iter().map(|column| as_text(&column.label).into_owned());
-        let outcome = writer.write_record(["time".to_owned()].into_iter().chain(labels));
-        let mut table = Self { writer: Some(writer), name, cell: String::new() };
-        table.settle(outcome).map(|()| table)
-    }
-
-    fn is_open(&self) -> bool {
-        self.writer.is_some()
-    }
-
-    /// Numbers get the fewest digits that read back as the same value.
-    fn write(&mut self, time: f64, values: &[impl std::fmt::Display]) -> Result<()> {
-        let Self { writer: Some(writer), cell, .. } = self else { return Ok(()) };
-        let mut field = |value: &dyn std::fmt::Display| {
-            cell.clear();
-            // Writing to a string cannot fail.
-            let _ = write!(cell, "{value}");
-            writer.write_field(&*cell)
-        };
-        let outcome = field(&time).and_then(|()| values.iter().try_for_each(|value| field(value)));
-        let outcome = outcome.and_then(|()| writer.write_record(None::<&[u8]>));
-        self.settle(outcome)
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        let outcome = self.writer.as_mut().map_or(Ok(()), csv::Writer::flush);
-        self.settle(outcome.map_err(csv::Error::from))
-    }
-
-    fn settle(&mut self, outcome: csv::Result<()>) -> Result<()> {
-        let Err(error) = outcome else { return Ok(()) };
-        self.writer = None;
-        match error.kind() {
-            csv::ErrorKind::Io(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-            _ => Err(Error::runtime(format!("writing to {} failed: {error}", self.name))),
-        }
+        self.file.flush()
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod columns;
 mod files;
+mod rows;
 #[cfg(test)]
 mod tests;
 

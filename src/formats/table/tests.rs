@@ -114,7 +114,7 @@ fn a_refusal_leaves_every_file_as_it_was() {
 #[test]
 fn a_full_disk_is_reported_once() {
     let paths = Paths { tracks: Some("/dev/full".into()), ..Paths::default() };
-    let mut tables = Tables::create(&paths, &scene("r"), &[]).unwrap();
-    assert!(!tables.flush().unwrap_err().is_bad_input());
-    assert!(!tables.is_open() && tables.finish().is_ok());
+    let mut table = Table::create_all(&paths, &scene("r"), &[]).unwrap().remove(0);
+    assert!(!table.flush().unwrap_err().is_bad_input());
+    assert!(table.flush().is_ok());
 }

@@ -5,7 +5,7 @@ use crate::live::threads;
 use crate::live::watchdog::{Activity, OnStall, Watchdog};
 use crate::{Error, Result};
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// Beyond this many waiting reports, further ones are dropped.
 const QUEUE_LENGTH: usize = 100_000;
@@ -19,14 +19,14 @@ pub trait Consumer: Send + 'static {
     /// Whether it has a use for reports of this kind.
     fn wants(&self) -> fn(&Report) -> bool;
 
-    /// Whether a result that does not reach it is missing from a file.
-    fn records(&self) -> bool {
-        false
+    /// The file from which a result is missing if it does not reach this consumer.
+    fn file(&self) -> Option<String> {
+        None
     }
 
     fn take(&mut self, report: &Report) -> Result<()>;
 
-    /// Called whenever no more reports wait.
+    /// Called at the start, and whenever no more reports wait.
     fn flush(&mut self) -> Result<()> {
         Ok(())
     }
@@ -35,7 +35,7 @@ pub trait Consumer: Send + 'static {
 pub struct BackgroundThread {
     name: &'static str,
     wants: fn(&Report) -> bool,
-    records: bool,
+    file: Option<String>,
     queue: Sender<Report>,
     dropped: u64,
     outcome: Receiver<Result<()>>,
@@ -46,10 +46,11 @@ impl BackgroundThread {
         // A bounded channel would take the memory of its worst case from the start.
         let (queue, reports) = unbounded();
         let (finished, outcome) = bounded(1);
-        let (wants, records) = (consumer.wants(), consumer.records());
-        let activity = watchdog.watch(C::NAME, TIMEOUT, OnStall::Warn);
+        let (wants, file) = (consumer.wants(), consumer.file());
+        let watched = file.as_ref().map_or(C::NAME.into(), |file| format!("{} ({file})", C::NAME));
+        let activity = watchdog.watch(&watched, TIMEOUT, OnStall::Warn);
         threads::spawn(C::NAME, move || finished.send(consume(consumer, &reports, &activity)))?;
-        Ok(Self { name: C::NAME, wants, records, queue, dropped: 0, outcome })
+        Ok(Self { name: C::NAME, wants, file, queue, dropped: 0, outcome })
     }
 
     pub fn offer(&mut self, report: &Report) {
@@ -64,18 +65,24 @@ impl BackgroundThread {
         }
     }
 
-    /// The first failure, if there was one. `unreported` results were lost on their way here.
-    pub fn finish(self, unreported: u64) -> Result<()> {
-        drop(self.queue);
-        let incomplete = |cause: &str| {
-            Error::runtime(format!("the {} output is incomplete: {cause}", self.name))
-        };
-        self.outcome.recv_timeout(TIMEOUT).map_err(|_| incomplete("it takes no more data"))??;
-        match self.dropped + unreported {
-            rows @ 1.. if self.records => {
-                Err(incomplete(&format!("{rows} rows were left out while it took no data")))
+    /// Lets the thread end. The function that is returned waits for that, and gives the first
+    /// failure. `unreported` results were lost on their way here.
+    pub fn finish(self, unreported: u64) -> impl FnOnce() -> Result<()> {
+        let Self { name, file, queue, dropped, outcome, .. } = self;
+        drop(queue);
+        let deadline = Instant::now() + TIMEOUT;
+        move || {
+            let incomplete =
+                |cause: String| Error::runtime(format!("the {name} output is incomplete: {cause}"));
+            let subject = file.as_deref().unwrap_or("it");
+            let blocked = |_| incomplete(format!("{subject} takes no more data"));
+            outcome.recv_deadline(deadline).map_err(blocked)??;
+            match dropped + unreported {
+                rows @ 1.. if file.is_some() => Err(incomplete(format!(
+                    "{rows} rows were left out while {subject} took no data"
+                ))),
+                _ => Ok(()),
             }
-            _ => Ok(()),
         }
     }
 }
@@ -92,6 +99,9 @@ fn consume(
             outcome = std::mem::replace(&mut outcome, Ok(())).and(Err(error));
         }
     };
+    activity.work();
+    note(consumer.flush());
+    activity.rest();
     for report in reports {
         activity.work();
         note(consumer.take(&report));

@@ -67,7 +67,8 @@ impl Collector {
     pub fn finish(mut self) -> (Published, Result<()>) {
         self.collect();
         let unreported = self.published.progress.unreported;
-        let outcomes: Vec<_> = self.threads.into_iter().map(|t| t.finish(unreported)).collect();
+        let waits: Vec<_> = self.threads.into_iter().map(|t| t.finish(unreported)).collect();
+        let outcomes: Vec<_> = waits.into_iter().map(|wait| wait()).collect();
         (self.published, outcomes.into_iter().collect())
     }
 }

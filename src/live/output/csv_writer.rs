@@ -1,36 +1,31 @@
-//! Writes a run's results to its CSV files.
+//! Writes one of a run's CSV files. Each has a thread, so one that blocks holds up no other.
 
 use super::background::Consumer;
 use super::report::Report;
 use crate::Result;
-use crate::formats::table::Tables;
+use crate::formats::table::{Kind, Table};
 
-pub struct CsvWriter {
-    pub tables: Tables,
-    pub has_sources: bool,
-}
-
-impl Consumer for CsvWriter {
+impl Consumer for Table {
     const NAME: &str = "CSV";
 
     fn wants(&self) -> fn(&Report) -> bool {
-        match self.has_sources {
-            true => |report| report.output().is_some(),
-            false => {
-                |report| report.output().is_some() && !matches!(report, Report::Sources { .. })
-            }
+        match self.kind() {
+            Kind::Tracks => |report| matches!(report, Report::Update { .. }),
+            Kind::Sources => |report| matches!(report, Report::Sources { .. }),
+            Kind::Triggers => |report| matches!(report, Report::Trigger { .. }),
+            Kind::Evoked => |report| matches!(report, Report::Evoked { .. }),
         }
     }
 
-    fn records(&self) -> bool {
-        self.tables.is_open()
+    fn file(&self) -> Option<String> {
+        Some(self.name().into())
     }
 
     fn take(&mut self, report: &Report) -> Result<()> {
-        report.output().map_or(Ok(()), |(output, age)| self.tables.write(&output, age))
+        report.output().map_or(Ok(()), |(output, age)| self.write(&output, age))
     }
 
     fn flush(&mut self) -> Result<()> {
-        self.tables.flush()
+        Table::flush(self)
     }
 }

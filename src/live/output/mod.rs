@@ -14,7 +14,6 @@ mod trigger_gate;
 
 pub use background::BackgroundThread;
 pub use collector::{Collector, EngineReports, Published};
-pub use csv_writer::CsvWriter;
 pub use monitor::{Monitor, Observer, Viewer};
 pub use osc::Osc;
 pub use outlets::{OutletHeaders, subject_of};
