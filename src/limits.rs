@@ -8,6 +8,8 @@ pub const GRID_POINTS: usize = 2_000_000;
 pub const LEAD_FIELD_VALUES: usize = 2_000_000_000;
 /// Channels × samples of a window or an epoch.
 pub const WINDOW_VALUES: usize = 100_000_000;
+/// The running averages of all event codes, with the buffers that they are made and fitted in.
+pub const AVERAGE_BYTES: usize = 2_000_000_000;
 pub const DIPOLES: usize = 64;
 pub const REGIONS: usize = 256;
 /// The electrodes of a montage, and its lines, which may also hold a head shape.

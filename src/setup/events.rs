@@ -6,13 +6,16 @@ use super::rate::check_span;
 use crate::config::Events;
 use crate::model::{ChannelKind, Header};
 use crate::tracking::{ChannelSettings, EventSettings};
-use crate::{Error, Result};
+use crate::{Error, Result, limits};
 use tracing::{info, warn};
 
 /// The channels that sum up all trigger lines, in the order that MNE looks for them.
 const COMBINED_TRIGGERS: [&str; 2] = ["STI101", "STI 014"];
 /// BioSemi's trigger channel, in files and on LSL. Only its lower 16 bits are trigger inputs.
 const BIOSEMI_TRIGGERS: [&str; 2] = ["Status", "Trig1"];
+/// The bytes that a fitted value of an average takes beside its sums: 32 in the eight trials that
+/// can be on their way, and 12 in the solver's window, which exists twice while a model is rebuilt.
+const WORKING_BYTES: usize = 56;
 
 pub fn settings(events: &Events, header: &Header) -> Result<EventSettings> {
     let Events { codes, epoch, fit, .. } = events.clone();
@@ -44,7 +47,41 @@ pub fn settings(events: &Events, header: &Header) -> Result<EventSettings> {
     }
     let settings = EventSettings { channel, takes_markers, codes, epoch, fit };
     check_span("events.epoch_ms", settings.span_samples(header.rate_hz), header.channels.len())?;
+    check_memory(&settings, header)?;
     Ok(settings)
+}
+
+/// Refuses averages that are beyond the limit, or beyond what the system gives this process.
+fn check_memory(settings: &EventSettings, header: &Header) -> Result<()> {
+    let (codes, channels) = (settings.codes.len(), header.channels.len());
+    let (fitted, span) =
+        (settings.fit_samples(header.rate_hz), settings.span_samples(header.rate_hz));
+    let per_value = codes * size_of::<f64>() + WORKING_BYTES;
+    let bytes = (fitted * channels)
+        .saturating_mul(per_value)
+        .saturating_add(span * channels * size_of::<f32>());
+    let in_gb = |bytes: usize| bytes as f64 / 1e9;
+    let obstacle = if bytes > limits::AVERAGE_BYTES {
+        format!("above the limit of {} GB", in_gb(limits::AVERAGE_BYTES))
+    } else if !is_available(bytes) {
+        "more memory than there is".into()
+    } else {
+        return Ok(());
+    };
+    Err(Error::input(
+        format!(
+            "the averages need {:.1} GB for {codes} codes of {fitted} samples of {channels} channels, \
+             which is {obstacle}",
+            in_gb(bytes)
+        ),
+        "shorten events.fit_ms or events.epoch_ms, or list fewer events.codes",
+    ))
+}
+
+/// Asks the system for the memory without touching it. `black_box` keeps the request from being
+/// optimized away.
+fn is_available(bytes: usize) -> bool {
+    std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes).is_ok()
 }
 
 /// MNE-Python keeps a 17th bit, which marks a new epoch, so it stays if a code from there has it.
