@@ -6,6 +6,8 @@ use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 use std::io::{self, Write};
 use std::sync::{LazyLock, OnceLock};
 use std::time::Duration;
+use tracing::field::Field;
+use tracing_subscriber::fmt::format::Writer;
 
 /// How many lines wait for a blocked standard error before further ones are dropped.
 const WAITING_LINES: usize = 4096;
@@ -33,6 +35,43 @@ pub fn progress_bar(job: &'static str, steps: usize) -> Callback {
 /// which it would otherwise print as text.
 pub fn has_colours() -> bool {
     console::colors_enabled_stderr()
+}
+
+/// What starts a further line of an error, such as its remedy.
+const CONTINUATION: &str = "\n  ";
+
+/// Spells out control characters, as in `\n`. Labels, names and markers come from other programs,
+/// and must neither break a line nor send commands to the terminal.
+pub fn one_line(text: &str) -> String {
+    let mut line = String::with_capacity(text.len());
+    for letter in text.chars() {
+        match letter.is_control() || matches!(letter, '\u{2028}' | '\u{2029}') {
+            true => line.extend(letter.escape_default()),
+            false => line.push(letter),
+        }
+    }
+    line
+}
+
+/// A message as one line of the log. The lines of an error in it are joined.
+pub fn entry(message: &dyn std::fmt::Debug) -> String {
+    let text = format!("{message:?}").replace(&format!(":{CONTINUATION}  "), ": ");
+    one_line(&Vec::from_iter(text.split(CONTINUATION).map(str::trim_start)).join("; "))
+}
+
+/// Writes an event's message for the log.
+pub fn write_field(
+    writer: &mut Writer<'_>,
+    _: &Field,
+    message: &dyn std::fmt::Debug,
+) -> std::fmt::Result {
+    writer.write_str(&entry(message))
+}
+
+/// Prints the error that ends a command. Only its own, indented lines start anew.
+pub fn print_error(error: &crate::Error) {
+    let lines = Vec::from_iter(error.to_string().split(CONTINUATION).map(one_line));
+    let _ = Stderr.write_all(format!("error: {}\n", lines.join(CONTINUATION)).as_bytes());
 }
 
 /// The log's writer. A closed standard error is no reason to fail, so it never does.

@@ -6,7 +6,8 @@ use crate::Result;
 use crate::config::Config;
 use crate::engine::{Engine, Setup};
 use crate::formats::table::check_outputs;
-use crate::model::{ChannelKind, Output, Status};
+use crate::log::one_line;
+use crate::model::{ChannelKind, Notice, Output, Status};
 use crate::offline::Reader;
 use crate::setup::{Plan, Purpose, listed};
 use crate::signal::FlankSettings;
@@ -61,7 +62,9 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let delay = |&hz: &f64| format!("{:.1} ms at {hz:.1} Hz", engine.filter_delay(hz) * 1e3);
     lines.push(("filter delay", listed(&frequencies.iter().map(delay).collect::<Vec<_>>())));
     let on = if reader.is_some() { "the recording" } else { "noise" };
-    let load = match time_per_fit(&mut engine, reader.as_mut(), noise)? {
+    let may_lack_events =
+        reader.as_ref().is_some_and(|reader| !has_wanted_marker(&config, reader, &mut engine));
+    let load = match time_per_fit(&mut engine, reader.as_mut(), noise, may_lack_events)? {
         Some(time) if time > hop => {
             tracing::warn!(
                 "a live run would skip updates; lengthen window.hop_ms or coarsen the grid"
@@ -72,7 +75,25 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         None => format!("not measured, since {on} gave too few valid fits"),
     };
     lines.extend([("rank", engine.rank().to_string()), ("load", load)]);
-    print(&lines.iter().map(|(name, text)| format!("{name:<14}{text}\n")).collect::<String>())
+    print(
+        &lines
+            .iter()
+            .map(|(name, text)| format!("{name:<14}{}\n", one_line(text)))
+            .collect::<String>(),
+    )
+}
+
+/// Whether a marker anywhere in the recording is an event. If none is, the engine is shown them
+/// all, so that its warning can list their codes.
+fn has_wanted_marker(config: &Config, reader: &Reader, engine: &mut Engine) -> bool {
+    let Some(events) = config.events.as_ref().filter(|_| engine.scene().takes_markers) else {
+        return false;
+    };
+    let coded =
+        reader.recording.markers.iter().filter_map(|m| Some((m.time, events.code(&m.text)?)));
+    let has_wanted = coded.clone().any(|(_, code)| events.codes.contains(&code));
+    coded.filter(|_| !has_wanted).for_each(|(time, code)| engine.mark(time, code));
+    has_wanted
 }
 
 fn load(time: f64, hop: f64, on: &str) -> String {
@@ -166,6 +187,7 @@ fn time_per_fit(
     engine: &mut Engine,
     mut reader: Option<&mut Reader>,
     mut noise: Noise,
+    may_lack_events: bool,
 ) -> Result<Option<f64>> {
     let start = Instant::now();
     let mut times = Vec::new();
@@ -185,7 +207,8 @@ fn time_per_fit(
             },
             None => engine.push(&noise.sample(), &[fed as f64 * noise.period], note)?,
         }
-        engine.log_notices();
+        let is_due = |notice: &Notice| may_lack_events || !matches!(notice, Notice::NoEvents(_));
+        engine.notices().try_iter().filter(is_due).for_each(|notice| notice.log(engine.scene()));
     }
     Ok((times.len() > 1).then(|| times[1..].iter().sum::<f64>() / (times.len() - 1) as f64))
 }

@@ -98,7 +98,7 @@ impl Blanks {
             header.channels.len(),
             header.rate_hz,
             plan.sensor_counts(),
-            listed(&plan.bad_channels),
+            crate::log::one_line(&listed(&plan.bad_channels)),
             listed(&units)
         );
         Engine::from_setup(plan.setup).map(drop)

@@ -15,7 +15,6 @@ mod track;
 use crate::{Result, log, progress};
 use clap::{Parser, Subcommand};
 use std::ffi::OsString;
-use std::io::Write;
 use std::process::ExitCode;
 
 /// Real-time MEG/EEG dipole tracking over Lab Streaming Layer.
@@ -84,6 +83,7 @@ pub(crate) fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         _ => tracing::Level::INFO,
     };
     tracing_subscriber::fmt()
+        .fmt_fields(tracing_subscriber::fmt::format::debug_fn(log::write_field))
         .with_writer(|| log::Stderr)
         .with_ansi(log::has_colours())
         .with_max_level(level)
@@ -92,7 +92,7 @@ pub(crate) fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let status = match progress::reporting(log::progress_bar, || arguments.command.execute()) {
         Ok(()) => 0,
         Err(error) => {
-            let _ = log::Stderr.write_all(format!("error: {error}\n").as_bytes());
+            log::print_error(&error);
             if error.is_bad_input() { 2 } else { 1 }
         }
     };

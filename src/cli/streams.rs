@@ -3,6 +3,7 @@
 use super::results::print;
 use crate::Result;
 use crate::live::lsl::{self, Stream};
+use crate::log::one_line;
 use std::time::Duration;
 
 /// Long enough to ask more than once, since a query may get lost.
@@ -24,9 +25,8 @@ pub fn execute() -> Result<()> {
 fn row(stream: &Stream) -> [String; TITLES.len()] {
     let Stream { name, stream_type, channels, rate_hz, format, source_id, host, .. } = stream;
     let rate = if *rate_hz > 0.0 { (*rate_hz as f32).to_string() } else { "irregular".into() };
-    // A name must not be able to send commands to the terminal.
-    let printable = |text: &String| text.replace(char::is_control, "\u{fffd}");
-    [name, stream_type, &channels.to_string(), &rate, format, source_id, host].map(printable)
+    [name, stream_type, &channels.to_string(), &rate, format, source_id, host]
+        .map(|text| one_line(text))
 }
 
 fn align(rows: &[[String; TITLES.len()]]) -> String {

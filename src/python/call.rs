@@ -4,7 +4,6 @@ use crate::{Error, ErrorKind, Result};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use std::cell::RefCell;
-use std::fmt::Write;
 use std::sync::{LazyLock, Mutex, MutexGuard};
 use tracing::field::Field;
 use tracing::{Dispatch, Event, Level, Subscriber};
@@ -28,8 +27,7 @@ impl<S: Subscriber> Layer<S> for Collector {
         };
         let mut text = String::new();
         event.record(&mut |_: &Field, value: &dyn std::fmt::Debug| {
-            // Writing to a string cannot fail.
-            let _ = write!(text, "{value:?}");
+            text += &crate::log::entry(value);
         });
         MESSAGES.with_borrow_mut(|messages| messages.push((level, text)));
     }
