@@ -3,6 +3,7 @@
 
 mod amplifiers;
 mod anatomy;
+mod faults;
 mod library;
 mod live;
 mod offline;

@@ -46,6 +46,10 @@ pub struct Conduct {
     pub hold: bool,
     /// Loses the samples.
     pub lose: bool,
+    /// Loses every third sample.
+    pub thin_out: bool,
+    /// Sends each chunk twice.
+    pub repeat: bool,
     /// Sends only when this many samples are ready.
     pub chunk: usize,
     /// Stamps samples as they are sent, not as they are measured.
@@ -129,14 +133,19 @@ fn send(outlet: &Outlet, make: &Make, shared: &Mutex<Shared>) {
         let ready = ((clock() - start) / period) as usize - next;
         let due = next..next + ready - ready % conduct.chunk.max(1);
         next = due.end;
-        for time in due.filter(|_| !conduct.lose).map(|sample| start + sample as f64 * period) {
+        let mut chunk = Vec::new();
+        let is_lost = |sample: usize| conduct.lose || (conduct.thin_out && sample % 3 == 2);
+        for time in due.filter(|&n| !is_lost(n)).map(|sample| start + sample as f64 * period) {
             let value = |&electrode: &usize| {
                 let disturbance = if electrode < 4 { conduct.disturbance } else { 0.0 };
                 let signal = potential(electrode) * (TAU * 10.0 * time).cos();
                 encode(signal + disturbance + random.random_range(-1.0..1.0), make.format)
             };
             let timestamp = conduct.shift + if conduct.stamp_on_sending { clock() } else { time };
-            outlet.push(&Sample { timestamp, values: make.electrodes.iter().map(value).collect() });
+            chunk.push(Sample { timestamp, values: make.electrodes.iter().map(value).collect() });
+        }
+        for sample in chunk.iter().chain(chunk.iter().filter(|_| conduct.repeat)) {
+            outlet.push(sample);
             *sent += 1;
         }
     }

@@ -21,8 +21,64 @@ fn a_backlog_is_taken_in_but_not_solved() {
         assert_eq!(valid_between(&table(lab, "out.csv"), stalled, resumed - 1.0), [0.0; 0]);
         assert!(counted(&outcome, "skipped") as f64 > (resumed - stalled - 1.0) / HOP);
         assert_eq!(counted(&outcome, "gaps"), 0);
+        assert!(table(lab, "out.csv").column("time").is_sorted());
         let samples = table(lab, "sources.csv").column("time");
         assert!(samples.windows(2).all(|pair| (pair[1] - pair[0] - 0.004).abs() < 1e-6));
+    });
+}
+
+#[test]
+fn times_do_not_fall_when_a_sender_returns_with_earlier_ones() {
+    isolated(|lab| {
+        let amplifier = Amplifier::start();
+        let mut run = Program::run(lab, CONFIG);
+        let tracks = Reader::open("diptrack");
+        run.wait_for_status(VALID, 10);
+        drop(amplifier);
+        // The next sender's samples are older than the updates that said "no data".
+        run.wait_for_status(NO_DATA, 3);
+        let _late = Amplifier::with(Make::default(), Conduct { shift: -3.0, ..Conduct::default() });
+        run.wait_for_status(VALID, 10);
+        run.stop();
+        assert!(tracks.pull_to_end().iter().map(|(time, _)| time).is_sorted());
+        for name in ["out.csv", "sources.csv"] {
+            assert!(table(lab, name).column("time").is_sorted(), "{name}");
+        }
+    });
+}
+
+#[test]
+fn lost_samples_are_counted_and_spoil_their_windows() {
+    isolated(|lab| {
+        let make = Make { rate_hz: 1000.0, ..Make::default() };
+        let amplifier = Amplifier::with(make, Conduct { thin_out: true, ..Conduct::default() });
+        let mut run = Program::run(lab, CONFIG);
+        run.wait_for_status(FILLING, 100);
+        let mended = amplifier.set(|conduct| conduct.thin_out = false);
+        run.wait_for_status(VALID, 10);
+        let outcome = run.stop().logged(&["samples were lost"]);
+        assert!(!outcome.stderr.contains("delivers"), "{}", outcome.stderr);
+
+        let times = table(lab, "sources.csv").column("time");
+        let measured = ((times[times.len() - 1] - times[0]) * 1000.0).round() as usize + 1;
+        assert_eq!(counted(&outcome, "dropped"), measured - times.len());
+        assert_eq!(valid_between(&table(lab, "out.csv"), f64::MIN, mended), [0.0; 0]);
+    });
+}
+
+#[test]
+fn chunks_that_come_twice_are_left_out() {
+    isolated(|lab| {
+        let conduct = Conduct { repeat: true, chunk: 5, ..Conduct::default() };
+        let _amplifier = Amplifier::with(Make::default(), conduct);
+        let mut run = Program::run(lab, CONFIG);
+        run.wait_for_status(VALID, 50);
+        let outcome = run.stop().logged(&["come twice"]);
+        assert!(!outcome.stderr.contains("replaced"), "{}", outcome.stderr);
+        assert!(counted(&outcome, "processed").abs_diff(counted(&outcome, "unusable")) <= 5);
+        let samples = table(lab, "sources.csv").column("time");
+        assert!(samples.windows(2).all(|pair| (pair[1] - pair[0] - 0.004).abs() < 1e-6));
+        assert_one_source(&table(lab, "out.csv"));
     });
 }
 
@@ -149,6 +205,22 @@ fn a_full_disk_is_reported_and_stops_nothing() {
         run.wait_for_status(VALID, 10);
         run.interrupt();
         assert_eq!(run.finish().logged(&["error: writing to /dev/full failed"]).status, Some(1));
+    });
+}
+
+#[cfg(unix)]
+#[test]
+fn a_pipe_that_nobody_reads_stops_no_other_table() {
+    isolated(|lab| {
+        let _amplifier = Amplifier::start();
+        lab.write("lab.yaml", CONFIG);
+        let made = std::process::Command::new("mkfifo").arg(lab.path("pipe")).status();
+        assert!(made.unwrap().success());
+        let mut run =
+            Program::start(lab, &["run", "lab.yaml", "--out", "out.csv", "--sources", "pipe"]);
+        run.wait_for_status(VALID, 10);
+        run.interrupt();
+        assert_eq!(run.finish().logged(&["pipe takes no more data"]).status, Some(1));
     });
 }
 
