@@ -123,7 +123,7 @@ struct Fitter {
     sensors: usize,
     most_waiting: usize,
     busy: f64,
-    /// The newest update of an outage, and until when older windows are left out.
+    /// The newest update of an outage, and until when older fits are left out.
     blank: Update,
     backlog_until: f64,
     /// How many have been.
@@ -178,11 +178,20 @@ impl Fitter {
         let newest = self.newest.read().unwrap_or_default();
         let solve = self.pacer.solve(&newest, behind, now);
         let oldest = if now < self.backlog_until { self.blank.time } else { f64::NEG_INFINITY };
-        let Self { path, publisher, reporter, overtaken, .. } = self;
+        let Self { path, publisher, reporter, blank, overtaken, .. } = self;
         path.advance(solve, |output| match output {
-            Output::Update(update) if update.time < oldest => *overtaken += 1,
+            // A fit must keep its true time, so one that the outage's updates have overtaken is left out.
+            Output::Update(update) if update.time < oldest && update.status == Status::Valid => {
+                *overtaken += 1;
+            }
             Output::Update(update) => {
                 let age = lsl::clock() - update.time;
+                let update = if update.time < oldest {
+                    blank.status = update.status;
+                    &*blank
+                } else {
+                    update
+                };
                 reporter.output(Output::Update(publisher.update(update, age)), age);
             }
             Output::Evoked { code, trials, update } => {

@@ -70,7 +70,7 @@ fn check_memory(settings: &EventSettings, header: &Header) -> Result<()> {
     };
     Err(Error::input(
         format!(
-            "the averages need {:.1} GB for {codes} codes of {fitted} samples of {channels} channels, \
+            "the averages need {:.1} GB for {codes} × {fitted} × {channels} codes, samples and channels, \
              which is {obstacle}",
             in_gb(bytes)
         ),
