@@ -11,6 +11,8 @@ struct Average {
     code: i32,
     sum: Vec<f64>,
     trials: usize,
+    /// For each sensor, in how many trials it had values.
+    counts: Vec<usize>,
     tracker: Tracker,
 }
 
@@ -32,6 +34,7 @@ impl Averages {
             code,
             sum: vec![0.0; samples * sensors],
             trials: 0,
+            counts: vec![0; sensors],
             tracker: Tracker::new(slots, 0.0, uncertainty),
         };
         Self {
@@ -56,9 +59,17 @@ impl Averages {
         };
         add_scaled(&mut average.sum, 1.0, &trial.samples);
         average.trials += 1;
+        // A failed sensor is filled in from the others. It is zero only if all the EEG or all the
+        // MEG has failed, and such a trial must not dilute the others.
+        let sensors = average.counts.len();
+        for (sensor, count) in average.counts.iter_mut().enumerate() {
+            *count +=
+                usize::from(trial.samples[sensor..].iter().step_by(sensors).any(|&x| x != 0.0));
+        }
         solver.window_mut().clear();
         for sums in average.sum.chunks(self.sample.dimension()) {
-            let means = sums.iter().map(|sum| (sum / average.trials as f64) as f32);
+            let means =
+                sums.iter().zip(&average.counts).map(|(sum, &n)| (sum / n.max(1) as f64) as f32);
             self.sample[0].iter_mut().zip(means).for_each(|(to, mean)| *to = mean);
             whitener.apply(&self.sample, &mut self.whitened, 1);
             solver.window_mut().push(&self.whitened[0][..whitener.rank()]);

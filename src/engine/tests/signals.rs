@@ -155,11 +155,13 @@ fn a_region_is_not_valid_while_a_blink_shows_in_it() {
 }
 
 /// The updates and the notices of a helmet and a cap together, with a 100 nAm rhythm, which `change` alters.
+/// It checks that the rhythm keeps its size in the average of a trial each second.
 fn with_meg(mut change: impl FnMut(f64, &Head, &mut DVector<f64>)) -> (Vec<Update>, Vec<Notice>) {
     let mut header = Header { rate_hz: RATE_HZ, ..crate::head::helmet() };
     header.channels.extend(HEAD.header.channels.clone());
     let head = Head::new(header, 30.0);
-    let yaml = "input: {sensors: all}\nhead: {grid: {spacing_mm: 14}}\nwindow: {hop_ms: 100}";
+    let yaml = "input: {sensors: all}\nhead: {grid: {spacing_mm: 14}}\nwindow: {hop_ms: 100}\n\
+                events: {stream: M, epoch_ms: [0, 196]}";
     let mut engine = Config::from_yaml(yaml).unwrap().engine(&head.header).unwrap();
     let source = head.field(&(Vec3::from(RIGHT) * 1e-3), &(Vec3::y() * 1e-7));
     let noise = head.header.channels.iter().map(|channel| match channel.kind {
@@ -168,18 +170,20 @@ fn with_meg(mut change: impl FnMut(f64, &Head, &mut DVector<f64>)) -> (Vec<Updat
         _ => NOISE,
     });
     let (noise, mut rng) = (DVector::from_iterator(source.len(), noise), seeded(5));
-    let mut updates = Vec::new();
+    let (mut updates, mut average) = (Vec::new(), Update::default());
+    (1..9).for_each(|second| engine.mark(f64::from(second), 1));
     for time in (0..(9.0 * RATE_HZ) as usize).map(|n| n as f64 / RATE_HZ) {
         let mut sample = gaussian(&mut rng, source.len(), 1).column(0).component_mul(&noise);
         sample += &source * wave(10.0, time);
         change(time, &head, &mut sample);
-        let keep = |output: Output<'_>| {
-            if let Output::Update(update) = output {
-                updates.push(update.clone());
-            }
+        let keep = |output: Output<'_>| match output {
+            Output::Update(update) => updates.push(update.clone()),
+            Output::Evoked { update, .. } => average = update.clone(),
+            _ => {}
         };
         engine.push(sample.as_slice(), &[time], keep).unwrap();
     }
+    assert!((nearest(&average, RIGHT).1.amplitude / 70.7e-9 - 1.0).abs() < 0.1, "{average:?}");
     (updates, std::iter::from_fn(|| engine.next_notice()).collect())
 }
 

@@ -108,6 +108,8 @@ pub struct BandPowers {
     means: Vec<f64>,
     /// Whether a sensor's last mean was sound, so that its filter can go on.
     is_running: Vec<bool>,
+    /// Whether the last sample belonged to a pulse or a jump.
+    is_decaying: bool,
     sums: Vec<Sums>,
     /// The filtered means of the last two blocks, and how many there have been in all.
     history: History<f64>,
@@ -129,6 +131,7 @@ impl BandPowers {
             filled: 0,
             means: vec![0.0; count],
             is_running: vec![false; count],
+            is_decaying: false,
             sums: vec![Sums::default(); count],
             history: History::new(2 * block + 1, count),
             count: 2 * block as u64,
@@ -139,6 +142,10 @@ impl BandPowers {
     pub fn take(&mut self, sample: &Sample) -> Option<Block<'_>> {
         if sample.findings.follows_gap {
             (self.summed, self.filled) = (0, 0);
+        }
+        // The filter would ring with a jump for longer than the jump itself lasts.
+        let was_decaying = std::mem::replace(&mut self.is_decaying, sample.findings.is_decaying);
+        if sample.findings.follows_gap || was_decaying && !self.is_decaying {
             self.is_running.fill(false);
         }
         if self.summed == 0 {

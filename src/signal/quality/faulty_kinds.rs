@@ -60,6 +60,7 @@ impl Check for FaultyKinds {
                 Some(_) => (kind.faulty_for + self.period, 0.0),
                 None => (0.0, kind.sound_for + self.period),
             };
+            let was_left_out = kind.is_left_out;
             kind.is_left_out = match fault {
                 Some(_) if has_sound_kind && kind.faulty_for >= BEFORE_LEAVING_OUT => {
                     self.may_leave_out
@@ -68,6 +69,8 @@ impl Check for FaultyKinds {
                 None => kind.is_left_out && kind.sound_for < PROBATION,
             };
             kind.tell(fault, sample);
+            // The other kinds could not stand in for it, so no window may reach back to before its return.
+            sample.findings.is_artifact |= was_left_out && !kind.is_left_out;
             if kind.is_left_out {
                 for &sensor in &kind.sensors {
                     sample.working[sensor] = false;
