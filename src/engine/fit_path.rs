@@ -10,7 +10,7 @@ use super::worker_client::WorkerClient;
 use crate::model::{
     Anatomy, ChannelKind, Counts, FieldMap, Notice, NoticeSender, Output, Status, Update,
 };
-use crate::signal::{Baseline, FlankCollector, Quality, SampleBuffer, SampleInfo};
+use crate::signal::{Baseline, BridgeWatch, FlankCollector, Quality, SampleBuffer, SampleInfo};
 use crate::solver::Effort;
 use crate::tracking::{Epochs, Tracker};
 use std::sync::Arc;
@@ -51,6 +51,7 @@ pub struct FitPath {
     working: Vec<bool>,
     is_eeg: Vec<bool>,
     flanks: Option<FlankCollector>,
+    bridges: BridgeWatch,
     pub(super) model: Box<WhitenedModel>,
     calibration: Calibration,
     worker: WorkerClient,
@@ -87,6 +88,8 @@ impl FitPath {
         if let Some((request, flanks)) = worker.request.as_mut().zip(flanks.as_ref()) {
             request.flanks = flanks.spare();
         }
+        let mut bridges = BridgeWatch::new(&setup.sensors, rate_hz, links.notices.clone());
+        setup.noise.iter().for_each(|covariance| bridges.inspect_covariance(covariance));
         let first = if flanks.is_some() { Calibration::Estimating } else { Calibration::Ready };
         Self {
             window,
@@ -98,6 +101,7 @@ impl FitPath {
             working: vec![true; sensors],
             is_eeg: setup.sensors.iter().map(|sensor| sensor.kind == ChannelKind::Eeg).collect(),
             flanks,
+            bridges,
             escape_scans: setup.escape_scans_per_update(model.solver.affordable_scans()),
             unspent_scans: 0.0,
             model,
@@ -146,11 +150,14 @@ impl FitPath {
             let (sample, of_flanks) = self.sample.split_at(self.working.len());
             let is_good = entry.info.quality == Quality::Good;
             self.buffer.push(sample, entry.info.time, entry.info.is_usable);
-            self.flanks.iter_mut().filter(|_| is_good).for_each(|flanks| flanks.offer(of_flanks));
+            if is_good {
+                self.flanks.iter_mut().for_each(|flanks| flanks.offer(of_flanks, &self.working));
+                self.bridges.offer(sample, &self.working);
+            }
             if let Calibration::Collecting(baseline) = &mut self.calibration
                 && !baseline.is_complete()
             {
-                baseline.offer(is_good.then_some(sample));
+                baseline.offer(is_good.then_some(sample), &self.working);
             }
             if let Some((epochs, code)) = self.epochs.as_mut().zip(entry.event) {
                 epochs.add_onset(at, entry.info.time, code);

@@ -60,6 +60,7 @@ impl Setup {
             projectors: self.projectors.clone(),
             covariance: self.noise.clone(),
             meg_rank: self.meg_rank,
+            sources: None,
         }
     }
 

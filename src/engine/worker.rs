@@ -4,21 +4,20 @@ use super::region_filters::RegionFilterBuilder;
 use super::setup::Setup;
 use super::whitened_model::WhitenedModel;
 use crate::Result;
-use crate::signal::{Baseline, FlankHistory, NoiseModel, Whitener};
+use crate::signal::{Baseline, FlankHistory, MeasuredNoise, NoiseModel, Whitener};
 use crate::solver::{Effort, Method, Solver, SourceSpace};
 use crate::tracking::{Averages, Region, Trial};
 use crossbeam_channel::{Receiver, Sender};
-use nalgebra::DMatrix;
 use std::sync::Arc;
 
-/// A noise covariance between the sensors, and its degrees of freedom.
-pub type NoiseEstimate = Arc<(DMatrix<f64>, usize)>;
+/// The baseline's noise, in a form that can be handed on without allocating.
+pub type NoiseEstimate = Arc<MeasuredNoise>;
 
 /// The request for a new model, which comes back with the answer. Only one exists, so asking
 /// allocates nothing.
 #[derive(Default)]
 pub struct RebuildRequest {
-    /// The sensors to build on.
+    /// The sensors that work. The model is built on those of them whose noise is known.
     pub used: Vec<bool>,
     /// The samples to estimate the noise from, once they are complete.
     pub baseline: Option<Baseline>,
@@ -44,6 +43,8 @@ pub enum Job {
 pub struct Worker {
     setup: Setup,
     noise: NoiseModel,
+    /// The sensors whose noise is known.
+    measured: Vec<bool>,
     flanks: Option<FlankHistory>,
     regions: RegionFilterBuilder,
     averages: Option<Averages>,
@@ -60,7 +61,10 @@ impl Worker {
         jobs: Receiver<Job>,
         done: Sender<Job>,
     ) -> Result<(Self, Box<WhitenedModel>)> {
-        let noise = setup.noise_model();
+        let mut noise = setup.noise_model();
+        if setup.noise.is_some() || setup.estimates_noise() {
+            noise.set_sources(&setup.lead_field);
+        }
         let used = vec![true; setup.sensors.len()];
         let whitener = Whitener::new(&noise, &used)?;
         if setup.solver.method == Method::RapBeamformer && setup.window_samples < whitener.rank() {
@@ -83,7 +87,9 @@ impl Worker {
             )
         });
         let flanks = setup.flanks.map(|flanks| FlankHistory::new(&flanks, setup.rate_hz));
-        let mut worker = Self { setup, noise, flanks, regions, averages, evoked: None, jobs, done };
+        let measured = used.clone();
+        let mut worker =
+            Self { setup, noise, measured, flanks, regions, averages, evoked: None, jobs, done };
         let model = worker.model(&used, whitener, None)?;
         Ok((worker, model))
     }
@@ -138,17 +144,37 @@ impl Worker {
     }
 
     fn rebuild(&mut self, request: &mut RebuildRequest) -> Result<Box<WhitenedModel>> {
-        let baseline = request.baseline.take();
-        if let Some(baseline) = &baseline {
-            let covariance = baseline.covariance(&self.noise);
-            let degrees_of_freedom = baseline.count().saturating_sub(1);
-            request.noise = Some(Arc::new((covariance.clone(), degrees_of_freedom)));
-            self.noise.covariance = Some(covariance);
+        let mut baseline = request.baseline.take();
+        if let Some(baseline) = &mut baseline {
+            request.noise = Some(Arc::new(self.learn_noise(baseline)));
+            self.warn_of_unmeasured();
         }
         if let Some(history) = self.flanks.as_mut().filter(|_| !request.flanks.is_empty()) {
-            self.noise.covariance = Some(history.covariance(&mut request.flanks, &self.noise));
+            let mut samples = history.newest(&mut request.flanks, request.used.len());
+            self.learn_noise(&mut samples);
         }
-        self.model(&request.used, Whitener::new(&self.noise, &request.used)?, baseline.as_ref())
+        let pairs = request.used.iter().zip(&self.measured);
+        let used: Vec<bool> = pairs.map(|(works, is_measured)| works & is_measured).collect();
+        self.model(&used, Whitener::new(&self.noise, &used)?, baseline.as_ref())
+    }
+
+    /// Takes the noise of these samples for all later models.
+    fn learn_noise(&mut self, samples: &mut Baseline) -> MeasuredNoise {
+        let estimate = samples.estimate(&self.noise, self.setup.artifacts.drop_dead_sensors);
+        self.noise.covariance = Some(estimate.covariance.clone());
+        self.measured.clone_from(&estimate.measured);
+        estimate
+    }
+
+    fn warn_of_unmeasured(&self) {
+        let sensors = self.setup.sensors.iter().zip(&self.measured);
+        let names: Vec<_> = sensors.filter(|(_, known)| !**known).map(|(s, _)| &s.name).collect();
+        if !names.is_empty() {
+            tracing::warn!(
+                "these channels failed for too much of the baseline, so they stay out of the fit \
+                 even if they work again; mend them and take a new baseline: {names:?}"
+            );
+        }
     }
 
     fn model(

@@ -1,6 +1,10 @@
 //! The field of a unit dipole at each point of a source space.
 
 use super::Vec3;
+use nalgebra::DMatrix;
+
+/// So many columns stand for the whole head. It is several times the channels of the largest systems.
+const SOME_COLUMNS: usize = 2000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Hemisphere {
@@ -31,6 +35,17 @@ impl LeadField {
     pub fn columns(&self, point: usize) -> &[f32] {
         let size = self.columns_per_point() * self.channels.len();
         &self.gain[point * size..][..size]
+    }
+
+    /// Columns from all over the source space, for the covariance of sources throughout the head.
+    pub(crate) fn some_columns(&self) -> DMatrix<f64> {
+        let count = self.channels.len();
+        let stride = (self.gain.len() / count / SOME_COLUMNS) | 1;
+        // A stride that is a multiple of 3 would take only one of a point's three directions.
+        let stride = if stride.is_multiple_of(3) { stride + 2 } else { stride };
+        let columns = self.gain.chunks(count).step_by(stride);
+        let values: Vec<f64> = columns.flatten().map(|&value| value.into()).collect();
+        DMatrix::from_vec(count, values.len() / count, values)
     }
 
     /// Keeps the channels `rows`, which ascend, and with `fix` only each point's column `L·n`. The gain

@@ -43,6 +43,11 @@ pub enum Notice {
     Reference {
         sensor: usize,
     },
+    /// Two electrodes have come to read alike, or do so no longer.
+    Bridge {
+        pair: [usize; 2],
+        is_mended: bool,
+    },
     /// A new whitener is in use.
     Calibrated {
         rank: usize,
@@ -103,6 +108,15 @@ impl Notice {
                  the fit; list it under input.bads if it is dead",
                 name(sensor)
             ),
+            Self::Bridge { pair: [a, b], is_mended: false } => warn!(
+                "electrodes {:?} and {:?} read alike, so gel or sweat has probably bridged them; \
+                 dry the scalp between them, or list both under input.bads",
+                name(a),
+                name(b)
+            ),
+            Self::Bridge { pair: [a, b], is_mended: true } => {
+                info!("electrodes {:?} and {:?} are no longer bridged", name(a), name(b));
+            }
             Self::Calibrated { rank } => info!("a new whitener of rank {rank} is in use"),
             Self::TrialRejected { code, time } => {
                 info!("the event {code} at {time:.3} s gave no trial: artifact or missing samples");

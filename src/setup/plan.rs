@@ -11,10 +11,9 @@ use crate::config::Config;
 use crate::engine::Setup;
 use crate::formats::fif::{self, Forward};
 use crate::model::{ChannelKind, Covariance, Header, Sensor};
-use crate::signal::{FilterSettings, FlankSettings};
+use crate::signal::{FilterSettings, FlankSettings, MeasuredNoise};
 use crate::tracking::{TriggerSettings, Uncertainty};
 use crate::{Error, Result};
-use nalgebra::DMatrix;
 use tracing::{info, warn};
 
 /// With fewer sensors, a dipole's six parameters fit almost any field.
@@ -231,18 +230,15 @@ impl Config {
     }
 
     /// Writes `Engine::baseline` between `Scene::sensors` to `noise.save`, if that is given.
-    pub(crate) fn save_baseline(
-        &self,
-        sensors: &[Sensor],
-        (matrix, degrees_of_freedom): &(DMatrix<f64>, usize),
-    ) -> Result<()> {
+    pub(crate) fn save_baseline(&self, sensors: &[Sensor], noise: &MeasuredNoise) -> Result<()> {
         let Some(path) = &self.noise.save else { return Ok(()) };
+        let unmeasured = sensors.iter().zip(&noise.measured).filter(|(_, measured)| !**measured);
         let covariance = Covariance {
             channels: sensors.iter().map(|sensor| sensor.name.clone()).collect(),
-            matrix: matrix.clone(),
-            bads: Vec::new(),
+            matrix: noise.covariance.clone(),
+            bads: unmeasured.map(|(sensor, _)| sensor.name.clone()).collect(),
             projectors: Vec::new(),
-            degrees_of_freedom: *degrees_of_freedom,
+            degrees_of_freedom: noise.degrees_of_freedom,
         };
         fif::write_covariance(path, &covariance)?;
         info!("saved the baseline's noise covariance to {}", path.display());

@@ -10,6 +10,25 @@ const STRETCHES: usize = 10;
 const LEAST_SHRINKAGE: f64 = 0.002;
 /// A tenth of a second with this many times the median energy is an artifact.
 const OUTLIER: f64 = 10.0;
+/// Silent directions are found on the other stretches, and measured on one in this many.
+const HELD_OUT: usize = 3;
+/// A sensor with less variance than this, in SI units, is flat. It is far below any sensor's noise.
+const FLAT: f64 = 1e-60;
+
+/// An estimate of the noise.
+#[derive(Debug)]
+pub struct MeasuredNoise {
+    /// Between all sensors. Those that were not measured have a stand-in on the diagonal.
+    pub covariance: DMatrix<f64>,
+    /// The sensors whose noise is known. The others must stay out of a fit with this covariance.
+    pub measured: Vec<bool>,
+    pub degrees_of_freedom: usize,
+}
+
+/// A sample's values, with NaN in the place of those that were filled in for failed sensors.
+pub(super) fn measured_values(sample: &[f32], working: &[bool]) -> impl Iterator<Item = f32> {
+    sample.iter().zip(working).map(|(&value, &works)| if works { value } else { f32::NAN })
+}
 
 /// Filtered samples without artifacts.
 pub struct Baseline {
@@ -28,11 +47,16 @@ impl Baseline {
         Self { sensors, rate_hz, values, wanted: samples, offered: 0, run: 0 }
     }
 
+    /// One that is complete, from samples in which NaN stands for a failed sensor.
+    pub(super) fn of(sensors: usize, rate_hz: f64, values: Vec<f32>) -> Self {
+        Self { values, ..Self::new(sensors, rate_hz, 0) }
+    }
+
     /// Takes the next sample, or `None` for one that is not to be trusted.
-    pub fn offer(&mut self, sample: Option<&[f32]>) {
+    pub fn offer(&mut self, sample: Option<&[f32]>, working: &[bool]) {
         self.offered += 1;
         if let Some(sample) = sample {
-            self.values.extend_from_slice(sample);
+            self.values.extend(measured_values(sample, working));
             self.run += 1;
         } else {
             // An artifact starts before it is large enough to be seen.
@@ -50,20 +74,58 @@ impl Baseline {
         self.values.len() / self.sensors
     }
 
+    /// Their values are all numbers once [`Self::estimate`] has been called.
     pub fn samples(&self) -> impl Iterator<Item = &[f32]> {
         self.values.chunks(self.sensors)
+    }
+
+    /// The noise of the sensors that worked. A flat sensor counts as measured only if
+    /// `flat_is_reference`, which says that a check has let it pass as the reference electrode.
+    pub fn estimate(&mut self, noise: &NoiseModel, flat_is_reference: bool) -> MeasuredNoise {
+        let worked = self.leave_out_failures();
+        let (covariance, live) = self.covariance(noise);
+        let is_measured =
+            |s: usize| live[s] || flat_is_reference && worked[s] && covariance[(s, s)] > 0.0;
+        let measured = (0..self.sensors).map(is_measured).collect();
+        MeasuredNoise { covariance, measured, degrees_of_freedom: self.count().saturating_sub(1) }
+    }
+
+    /// Keeps only samples and sensors without a failure, and says which sensors those are. The
+    /// others are set to zero.
+    ///
+    /// A sensor that failed costs the samples in which it did, as long as half of them are left.
+    /// Those that failed least come first.
+    fn leave_out_failures(&mut self) -> Vec<bool> {
+        let failures = |sensor: usize| self.samples().map(move |sample| sample[sensor].is_nan());
+        let mut order: Vec<usize> = (0..self.sensors).collect();
+        order.sort_by_cached_key(|&sensor| failures(sensor).filter(|&failed| failed).count());
+        let (mut kept, mut worked) = (vec![true; self.count()], vec![false; self.sensors]);
+        for sensor in order {
+            let left: Vec<bool> =
+                failures(sensor).zip(&kept).map(|(failed, &kept)| kept && !failed).collect();
+            if 2 * left.iter().filter(|&&kept| kept).count() >= left.len() {
+                (kept, worked[sensor]) = (left, true);
+            }
+        }
+        let mut places = 0..;
+        self.values.retain(|_| places.next().is_some_and(|place| kept[place / self.sensors]));
+        for (value, &worked) in self.values.iter_mut().zip(worked.iter().cycle()) {
+            *value = if worked { *value } else { 0.0 };
+        }
+        worked
     }
 
     /// `(1 − α) C + α diag C` between the sensors, with `α` the square of Ledoit and Wolf's weight.
     /// Theirs suits `C` itself, and in a brain's background buries the weak components that its inverse needs.
     ///
-    /// Data of low rank, as after MaxFilter, keep that rank. A sensor that was flat gets the median
-    /// variance of its kind.
-    pub fn covariance(&self, noise: &NoiseModel) -> DMatrix<f64> {
+    /// Data of low rank, as after MaxFilter, keep that rank, and silent directions get no noise at
+    /// all. A sensor that was flat gets the median variance of its kind. The second result says
+    /// which sensors were not flat.
+    fn covariance(&self, noise: &NoiseModel) -> (DMatrix<f64>, Vec<bool>) {
         let stretches = self.stretch_covariances();
         let mut covariance = stretches.iter().sum::<DMatrix<f64>>() / stretches.len() as f64;
         let variances = covariance.diagonal();
-        let live: Vec<bool> = variances.iter().map(|&variance| variance > 1e-60).collect();
+        let live: Vec<bool> = variances.iter().map(|&variance| variance > FLAT).collect();
         let mut estimate = DMatrix::from_diagonal(&DVector::from_fn(self.sensors, |sensor, _| {
             let peers =
                 (0..self.sensors).filter(|&s| live[s] && noise.kinds[s] == noise.kinds[sensor]);
@@ -86,13 +148,16 @@ impl Baseline {
             let shrinkage = if weight < 1.0 { weight.powi(2).max(LEAST_SHRINKAGE) } else { 1.0 };
             let shrunk = &correlation * (1.0 - shrinkage)
                 + self.span(noise, &sensors, &correlation) * shrinkage;
+            let stretches: Vec<_> = stretches.iter().map(between).collect();
+            let shrunk =
+                without_silent(shrunk.component_mul(&between(&sizes)), &stretches, noise, &sensors);
             for (i, &row) in sensors.iter().enumerate() {
                 for (j, &column) in sensors.iter().enumerate() {
-                    estimate[(row, column)] = shrunk[(i, j)] * sizes[(row, column)];
+                    estimate[(row, column)] = shrunk[(i, j)];
                 }
             }
         }
-        estimate
+        (estimate, live)
     }
 
     /// The projector onto the dimensions that the data can fill.
@@ -150,6 +215,36 @@ impl Baseline {
     }
 }
 
+/// Projects the silent directions out of a shrunk covariance between `sensors`. Shrinking has given
+/// them some noise, so the whitener could no longer tell them, and would still trust them too much.
+///
+/// Too few samples also leave directions without noise, but other samples have some there. So each
+/// direction's noise is measured on stretches that had no part in finding it.
+fn without_silent(
+    shrunk: DMatrix<f64>,
+    stretches: &[DMatrix<f64>],
+    noise: &NoiseModel,
+    sensors: &[usize],
+) -> DMatrix<f64> {
+    let sum = |held_out: bool| {
+        let part = stretches.iter().enumerate().filter(|(n, _)| (n % HELD_OUT == 1) == held_out);
+        part.fold(&shrunk * 0.0, |sum, (_, stretch)| sum + stretch)
+    };
+    let sizes = noise.sizes(sensors);
+    let scaled = DMatrix::from_diagonal(&sizes.map(f64::recip)) * noise.projection(sensors);
+    let (_, vectors) = noise.components(sensors, &scaled * sum(false) * scaled.transpose());
+    let directions = scaled.transpose() * &vectors;
+    let variances = (sum(true) * &directions).component_mul(&directions).row_sum();
+    let silent = noise.silent(sensors, variances.as_slice(), &directions);
+    if silent.is_empty() {
+        return shrunk;
+    }
+    let patterns = DMatrix::from_diagonal(&sizes) * vectors.select_columns(&silent);
+    let projector = DMatrix::identity(sensors.len(), sensors.len())
+        - patterns * directions.select_columns(&silent).transpose();
+    &projector * shrunk * projector.transpose()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -160,11 +255,11 @@ mod tests {
     fn whitener_from(samples: &DMatrix<f64>) -> Whitener {
         let mut baseline = Baseline::new(samples.nrows(), 500.0, samples.ncols());
         for sample in samples.map(|x| x as f32).column_iter() {
-            baseline.offer(Some(sample.as_slice()));
+            baseline.offer(Some(sample.as_slice()), &[true; 40]);
         }
         assert!(baseline.is_complete());
         let mut noise = NoiseModel { kinds: vec![ChannelKind::Mag; 40], ..NoiseModel::default() };
-        noise.covariance = Some(baseline.covariance(&noise));
+        noise.covariance = Some(baseline.estimate(&noise, false).covariance);
         Whitener::new(&noise, &[true; 40]).unwrap()
     }
 
@@ -178,6 +273,25 @@ mod tests {
         assert_eq!(whitener.rank(), 12);
         let white = whitener.times(mixing);
         assert!((&white * white.transpose() - DMatrix::identity(12, 12)).amax() < 0.12);
+    }
+
+    #[test]
+    fn a_dead_kind_of_sensor_is_not_measured_and_what_was_filled_in_changes_nothing() {
+        let kinds = [[ChannelKind::Mag; 20], [ChannelKind::Eeg; 20]].concat();
+        let working: Vec<bool> = kinds.iter().map(|&kind| kind == ChannelKind::Mag).collect();
+        let noise = NoiseModel { kinds, ..NoiseModel::default() };
+        let [one, other] = [1e-6, 1e-3].map(|filled_in| {
+            let mut samples = gaussian(&mut seeded(5), 40, 1000);
+            samples.rows_mut(0, 20).scale_mut(1e-13);
+            samples.rows_mut(20, 20).scale_mut(filled_in);
+            let mut baseline = Baseline::new(40, 500.0, 1000);
+            for sample in samples.map(|x| x as f32).column_iter() {
+                baseline.offer(Some(sample.as_slice()), &working);
+            }
+            baseline.estimate(&noise, true)
+        });
+        assert_eq!((&one.measured, one.degrees_of_freedom), (&working, 999));
+        assert_eq!(one.covariance, other.covariance);
     }
 
     #[test]

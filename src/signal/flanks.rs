@@ -3,8 +3,8 @@
 //! A baseline holds the rhythm too, and would whiten it away. The bands on either side do not, and
 //! their background comes from much the same places.
 
-use super::{Baseline, Filter, NoiseModel};
-use nalgebra::DMatrix;
+use super::baseline::measured_values;
+use super::{Baseline, Filter};
 use std::collections::VecDeque;
 
 /// The first estimate rests on this many seconds. Each later one comes when the samples have
@@ -94,10 +94,10 @@ impl FlankCollector {
     }
 
     /// Takes a sample without artifacts.
-    pub fn offer(&mut self, sample: &[f32]) {
+    pub fn offer(&mut self, sample: &[f32], working: &[bool]) {
         self.offered = (self.offered + 1) % self.step;
         if self.offered == 0 && self.values.len() + sample.len() <= self.values.capacity() {
-            self.values.extend_from_slice(sample);
+            self.values.extend(measured_values(sample, working));
         }
     }
 
@@ -126,13 +126,10 @@ impl FlankHistory {
         Self { values: VecDeque::new(), samples, rate_hz: rate_hz / step as f64 }
     }
 
-    /// Takes the `new` samples out of their buffer, and gives the covariance of the newest.
-    pub fn covariance(&mut self, new: &mut Vec<f32>, noise: &NoiseModel) -> DMatrix<f64> {
-        let sensors = noise.kinds.len();
+    /// Takes the `new` samples out of their buffer, and gives the newest of all.
+    pub fn newest(&mut self, new: &mut Vec<f32>, sensors: usize) -> Baseline {
         self.values.extend(new.drain(..));
         self.values.drain(..self.values.len().saturating_sub(self.samples * sensors));
-        let mut all = Baseline::new(sensors, self.rate_hz, self.samples);
-        self.values.make_contiguous().chunks(sensors).for_each(|sample| all.offer(Some(sample)));
-        all.covariance(noise)
+        Baseline::of(sensors, self.rate_hz, self.values.iter().copied().collect())
     }
 }

@@ -1,10 +1,12 @@
 //! Filters, whitening and the sliding covariance, and the checks that keep bad samples out of them.
 
 mod baseline;
+mod bridges;
 mod covariance;
 mod filter;
 mod flanks;
 mod interpolator;
+mod noise_model;
 mod notch;
 mod preprocessor;
 mod projectors;
@@ -18,10 +20,12 @@ pub mod timestamps;
 mod whitener;
 mod window;
 
-pub use baseline::Baseline;
+pub use baseline::{Baseline, MeasuredNoise};
+pub use bridges::BridgeWatch;
 pub use filter::{Filter, FilterSettings};
 pub use flanks::{FlankCollector, FlankFilter, FlankHistory, FlankSettings};
 pub use interpolator::Interpolator;
+pub use noise_model::NoiseModel;
 pub use preprocessor::{Preprocessor, Quality, SampleInfo};
 pub use projectors::ProjectorSpan;
 pub use quality::ArtifactSettings;
@@ -29,5 +33,5 @@ pub use sample_buffer::SampleBuffer;
 pub use sliding::SlidingSum;
 pub use source_covariance::SourceCovariance;
 pub use stage::{Reader, Stage};
-pub use whitener::{NoiseModel, SensorWeights, Whitener};
+pub use whitener::{SensorWeights, Whitener};
 pub use window::{History, Window};

@@ -4,9 +4,6 @@ use super::NoiseModel;
 use crate::model::{ChannelKind, LeadField};
 use nalgebra::{DMatrix, DVector};
 
-/// The sum goes over about this many columns of the lead field, which cover a head finely enough.
-const COLUMNS: usize = 2000;
-
 pub struct SourceCovariance {
     /// Between values that are divided by `sizes`, so that its diagonal has a mean of 1 for each kind.
     pub matrix: DMatrix<f64>,
@@ -17,12 +14,7 @@ pub struct SourceCovariance {
 impl SourceCovariance {
     pub fn new(lead_field: &LeadField, kinds: &[ChannelKind]) -> Self {
         let count = kinds.len();
-        let stride = (lead_field.gain.len() / count / COLUMNS) | 1;
-        // A stride that is a multiple of 3 would take only one of a point's three directions.
-        let stride = if stride.is_multiple_of(3) { stride + 2 } else { stride };
-        let columns = lead_field.gain.chunks(count).step_by(stride);
-        let values: Vec<f64> = columns.flatten().map(|&value| value.into()).collect();
-        let mut fields = DMatrix::from_column_slice(count, values.len() / count, &values);
+        let mut fields = lead_field.some_columns();
         let powers: Vec<f64> = fields.row_iter().map(|row| row.norm_squared()).collect();
         let size = |kind: &ChannelKind| {
             let peers = (0..count).filter(|&sensor| kinds[sensor] == *kind);

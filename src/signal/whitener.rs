@@ -1,88 +1,11 @@
 //! From sensors to independent unit-variance components, at the true rank.
 
-use super::ProjectorSpan;
+use super::noise_model::{NoiseModel, QUIET};
 use crate::model::ChannelKind;
-use crate::numeric::{Panels, Vectors, convert, sorted_eigen};
+use crate::numeric::{Panels, Vectors, convert};
 use crate::{Error, Result};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 use pulp::Arch;
-
-/// What is known of the sensors' noise.
-#[derive(Clone, Debug, Default)]
-pub struct NoiseModel {
-    pub kinds: Vec<ChannelKind>,
-    /// Patterns to project out, each with one value per sensor. EEG's average reference is implied.
-    pub projectors: Vec<Vec<f64>>,
-    /// `None`: 5 fT/cm, 20 fT and 0.2 µV on the diagonal.
-    pub covariance: Option<DMatrix<f64>>,
-    /// The rank that MaxFilter left the MEG data with.
-    pub meg_rank: Option<usize>,
-}
-
-impl NoiseModel {
-    /// The MEG sensors and the EEG sensors that are in use. As in MNE-Python, each set is whitened alone.
-    pub(super) fn modalities(&self, used: &[bool]) -> impl Iterator<Item = Vec<usize>> {
-        let of = |eeg: bool| -> Vec<usize> {
-            let wanted = |&s: &usize| used[s] && (self.kinds[s] == ChannelKind::Eeg) == eeg;
-            (0..used.len()).filter(wanted).collect()
-        };
-        [of(false), of(true)].into_iter().filter(|sensors| !sensors.is_empty())
-    }
-
-    /// The eigenvalues and vectors of a scaled covariance between `sensors`, without its null space.
-    pub(super) fn components(
-        &self,
-        sensors: &[usize],
-        matrix: DMatrix<f64>,
-    ) -> (DVector<f64>, DMatrix<f64>) {
-        let (values, vectors) = sorted_eigen(matrix);
-        let stated = self.meg_rank.filter(|_| self.kinds[sensors[0]] != ChannelKind::Eeg);
-        let rank = true_rank(values.as_slice(), stated);
-        (values.rows(0, rank).into(), vectors.columns(0, rank).into())
-    }
-
-    fn covariance_between(&self, sensors: &[usize]) -> DMatrix<f64> {
-        match &self.covariance {
-            Some(matrix) => matrix.select_rows(sensors).select_columns(sensors),
-            None => {
-                let variances = sensors.iter().map(|&s| usual_noise(self.kinds[s]).powi(2));
-                DMatrix::from_diagonal(&DVector::from_iterator(sensors.len(), variances))
-            }
-        }
-    }
-
-    /// `I − UUᵀ`, with `U` an orthonormal basis of the projectors on `sensors`.
-    fn projection(&self, sensors: &[usize]) -> DMatrix<f64> {
-        let mut span = ProjectorSpan::new(sensors.iter().map(|&sensor| self.kinds[sensor]));
-        for pattern in &self.projectors {
-            span.add(&DVector::from_iterator(sensors.len(), sensors.iter().map(|&s| pattern[s])));
-        }
-        span.projection()
-    }
-}
-
-fn usual_noise(kind: ChannelKind) -> f64 {
-    match kind {
-        ChannelKind::Grad => 5e-13,
-        ChannelKind::Eeg => 0.2e-6,
-        _ => 20e-15,
-    }
-}
-
-/// How many of the descending eigenvalues are more than rounding: those before the last cliff.
-fn true_rank(values: &[f64], stated: Option<usize>) -> usize {
-    const ZERO: f64 = 1e-12;
-    const CLIFF: f64 = 1e3;
-    const STATED_CLIFF: f64 = 10.0;
-    let positive = values.iter().take_while(|&&value| value > ZERO * values[0]).count();
-    let fall = |rank: usize| values[rank - 1] / values[rank];
-    // A cliff among the first few is strong interference, not the end of the data.
-    let cliff = ((values.len() / 8).max(2)..positive).find(|&rank| {
-        fall(rank) > CLIFF && values[rank] < 1e-6 * values[0]
-            || Some(rank) == stated && fall(rank) > STATED_CLIFF
-    });
-    cliff.unwrap_or(positive)
-}
 
 /// `W` with `W P C Pᵀ Wᵀ = I`, where `P` applies the projectors and the EEG average reference.
 pub struct Whitener {
@@ -125,6 +48,12 @@ impl Product {
 
 impl Whitener {
     pub fn new(noise: &NoiseModel, used: &[bool]) -> Result<Self> {
+        if !used.contains(&true) {
+            return Err(Error::input(
+                "no channel both works and has an estimate of its noise",
+                "mend the channels, and start again",
+            ));
+        }
         let (mut matrix, mut inverse) =
             (DMatrix::zeros(0, used.len()), DMatrix::zeros(used.len(), 0));
         for sensors in noise.modalities(used) {
@@ -234,18 +163,19 @@ fn whiten_modality(noise: &NoiseModel, sensors: &[usize]) -> Result<(DMatrix<f64
         ));
     }
     let projection = noise.projection(sensors);
+    let sizes = noise.sizes(sensors);
     if is_diagonal(&projection) && projection.trace() == sensors.len() as f64 {
         let deviations = variances.map(f64::sqrt);
-        if is_diagonal(&covariance) && deviations.min() > 0.0 {
+        let scaled = deviations.component_div(&sizes);
+        if is_diagonal(&covariance) && scaled.max().powi(2) < QUIET * scaled.min().powi(2) {
             let gains = deviations.map(f64::recip);
             return Ok((DMatrix::from_diagonal(&gains), DMatrix::from_diagonal(&deviations)));
         }
     }
-    // Tesla and tesla per metre must be of one size before small eigenvalues can be judged.
-    let sizes =
-        DVector::from_iterator(sensors.len(), sensors.iter().map(|&s| usual_noise(noise.kinds[s])));
     let scaled = DMatrix::from_diagonal(&sizes.map(f64::recip)) * projection;
     let (values, vectors) = noise.components(sensors, &scaled * covariance * scaled.transpose());
+    let silent = noise.silent(sensors, values.as_slice(), &(scaled.tr_mul(&vectors)));
+    let (values, vectors) = (values.remove_rows_at(&silent), vectors.remove_columns_at(&silent));
     let deviations = values.map(f64::sqrt);
     Ok((
         DMatrix::from_diagonal(&deviations.map(f64::recip)) * vectors.transpose() * scaled,
@@ -256,6 +186,7 @@ fn whiten_modality(noise: &NoiseModel, sensors: &[usize]) -> Result<(DMatrix<f64
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::signal::noise_model::usual_noise;
     use crate::testing::{gaussian, seeded};
     use ChannelKind::{Eeg, Grad, Mag};
 
@@ -270,6 +201,24 @@ mod tests {
         assert_eq!(whitener.rank(), 25);
         let white = whitener.times(mixing);
         assert!((&white * white.transpose() - DMatrix::identity(25, 25)).amax() < 1e-5);
+    }
+
+    #[test]
+    fn joined_runs_are_whitened_at_maxfilters_rank_and_unfiltered_noise_is_not() {
+        let mut rng = seeded(2);
+        let first = gaussian(&mut rng, 90, 25) * 1e-13;
+        let moved = (0..25)
+            .map(|n| first.column(n) + gaussian(&mut rng, 90, 1) * 1e-13 * 0.7f64.powi(n as i32));
+        let second = DMatrix::from_columns(&Vec::from_iter(moved));
+        let rank_of = |covariance| {
+            let (kinds, covariance) = (vec![Mag; 90], Some(covariance));
+            let noise =
+                NoiseModel { kinds, covariance, meg_rank: Some(25), ..NoiseModel::default() };
+            Whitener::new(&noise, &[true; 90]).unwrap().rank()
+        };
+        assert_eq!(rank_of(&first * first.transpose() + &second * second.transpose()), 25);
+        let unfiltered = gaussian(&mut rng, 90, 500) * 1e-13;
+        assert_eq!(rank_of(&unfiltered * unfiltered.transpose()), 90);
     }
 
     #[test]

@@ -152,7 +152,7 @@ fn a_baseline_teaches_it_to_ignore_an_interfering_source() {
         }
     });
     assert_eq!(story(&session, 6.0), [Status::Calibrating, Status::Valid]);
-    assert!(session.engine.baseline().unwrap().0[(3, 3)] < 1e-9);
+    assert!(session.engine.baseline().unwrap().covariance[(3, 3)] < 1e-9);
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod background;
 mod electrodes;
 mod endurance;
 mod faults;
+mod noise;
 mod pulses;
 mod signals;
 mod tracks;
