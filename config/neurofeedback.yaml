@@ -1,5 +1,5 @@
 # Feeds back the alpha rhythm of the occipital cortex, from any EEG cap with 10-05 labels.
-# Read occipital_amplitude or occipital_zscore from the outlet diptrack-sources.
+# Read occipital_amplitude, occipital_zscore or occipital_reward from the outlet diptrack-sources.
 #
 #   diptrack replay eyes-closed.edf --loop
 #   diptrack run config/neurofeedback.yaml
@@ -24,6 +24,7 @@ regions:
     band_hz: [8, 13]
     direction: [0, -1, 0]         # backwards counts as positive
     zscore: true
+    reward: {above_percentile: 70, over_s: 60}   # occipital_reward is 1 for the best 30 %
 
 output:
   name: diptrack

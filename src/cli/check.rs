@@ -2,6 +2,7 @@
 
 use super::places;
 use super::results::print;
+use super::scalp_map;
 use crate::Result;
 use crate::config::Config;
 use crate::engine::{Engine, Setup};
@@ -55,11 +56,14 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         }
     };
     let mut lines = describe(&plan, &input, units);
+    // A noise estimate from made-up samples would give the regions filters that no run has.
+    let is_made_up = reader.is_none() && config.noise.is_estimated();
     lines.extend(places::describe(&plan.setup));
     let (frequencies, noise) = (frequencies(&plan.setup), Noise::new(&plan.setup));
     let hop = plan.setup.hop_samples as f64 / plan.setup.rate_hz;
     let mut engine = Engine::from_setup(plan.setup)?;
-    let delay = |&hz: &f64| format!("{:.1} ms at {hz:.1} Hz", engine.filter_delay(hz) * 1e3);
+    let without_noise = is_made_up.then(|| engine.region_maps());
+    let delay = |&hz: &f64| format!("{:.1} ms at {hz:.1} Hz", engine.filter().delay(hz) * 1e3);
     lines.push(("filter delay", listed(&frequencies.iter().map(delay).collect::<Vec<_>>())));
     let on = if reader.is_some() { "the recording" } else { "noise" };
     let may_lack_events =
@@ -75,6 +79,12 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         None => format!("not measured, since {on} gave too few valid fits"),
     };
     lines.extend([("rank", engine.rank().to_string()), ("load", load)]);
+    for map in without_noise.unwrap_or_else(|| engine.region_maps()) {
+        lines.push(("listens", format!("{}: {}", map.name, map.strongest)));
+        let rows = scalp_map::lines(&engine.scene().sensors, &map.weights);
+        let legend = (!rows.is_empty()).then(|| scalp_map::LEGEND.to_owned());
+        lines.extend(rows.into_iter().chain(legend).map(|row| ("", row)));
+    }
     print(
         &lines
             .iter()

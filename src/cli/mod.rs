@@ -1,5 +1,6 @@
 //! The command line: one file per command.
 
+mod calibrate;
 mod check;
 mod demo;
 mod fit;
@@ -8,6 +9,7 @@ mod places;
 mod replay;
 mod results;
 mod run;
+mod scalp_map;
 mod streams;
 mod study;
 mod track;
@@ -45,6 +47,8 @@ enum Command {
     Init(init::Arguments),
     /// Validate a configuration, and report channels, units, rank, grid, filter delay and load
     Check(check::Arguments),
+    /// Print a configuration again, with the person's own bands and z-score norms
+    Calibrate(calibrate::Arguments),
     /// Play a recording on LSL in real time
     Replay(replay::Arguments),
     /// List the LSL streams in reach
@@ -62,6 +66,7 @@ impl Command {
             Self::Fit(arguments) => fit::execute(arguments),
             Self::Init(arguments) => init::execute(arguments),
             Self::Check(arguments) => check::execute(arguments),
+            Self::Calibrate(arguments) => calibrate::execute(arguments),
             Self::Replay(arguments) => replay::execute(arguments),
             Self::Streams => streams::execute(),
             Self::Study(arguments) => study::execute(arguments),

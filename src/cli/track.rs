@@ -54,6 +54,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let finished = tracking.finish(&config);
     if let Some((mut report, path)) = report.zip(arguments.report) {
         report.note_faults(&tracking.faults);
+        report.note_regions(tracking.engine.region_maps());
         report.write(&path)?;
     }
     finished.and(outcome).and(written)

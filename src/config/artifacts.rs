@@ -6,7 +6,7 @@ use crate::Result;
 use crate::signal::ArtifactSettings;
 
 pub(super) const KEYS: &[&str] =
-    &["detect", "blank_ms", "drop_dead_sensors", "eeg_uv", "mag_ft", "grad_ft_cm"];
+    &["detect", "blank_ms", "drop_dead_sensors", "min_swing_uv", "eeg_uv", "mag_ft", "grad_ft_cm"];
 
 /// As written: `None` leaves a switch to the command.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,6 +14,7 @@ pub struct Artifacts {
     detect: Option<bool>,
     blank: f64,
     drop_dead_sensors: Option<bool>,
+    min_swing: Option<f64>,
     eeg: Option<f64>,
     mag: Option<f64>,
     grad: Option<f64>,
@@ -27,6 +28,7 @@ impl Artifacts {
             detect: artifacts.get("detect", Node::flag)?,
             blank: milli(artifacts.number("blank_ms", 0.0..=200.0)?.unwrap_or(0.0)),
             drop_dead_sensors: artifacts.get("drop_dead_sensors", Node::flag)?,
+            min_swing: limit("min_swing_uv", 1e-6)?,
             eeg: limit("eeg_uv", 1e-6)?,
             mag: limit("mag_ft", 1e-15)?,
             grad: limit("grad_ft_cm", 1e-13)?,
@@ -38,6 +40,7 @@ impl Artifacts {
             detect: self.detect.unwrap_or(on_by_default),
             blank: self.blank,
             drop_dead_sensors: self.drop_dead_sensors.unwrap_or(on_by_default),
+            min_swing: self.min_swing,
             eeg: self.eeg,
             mag: self.mag,
             grad: self.grad,

@@ -2,6 +2,7 @@
 
 mod anatomy;
 mod artifacts;
+mod document;
 mod events;
 mod head;
 mod input;
@@ -19,10 +20,11 @@ mod values;
 mod yaml;
 
 pub use anatomy::Subject;
+pub use document::Document;
 pub use events::Events;
 pub use head::Head;
 pub use input::{EEG, Input, MEG, SensorChoice};
-pub use regions::{Center, Region, Shape};
+pub use regions::{Center, Region, Shape, Weights};
 pub use units::{UnitChoice, UnitOverride};
 
 use crate::Result;
@@ -133,9 +135,21 @@ impl Config {
             Shape::Label(path) => Some(path),
             Shape::Sphere { .. } | Shape::Area(_) => None,
         });
+        let tables = self.regions.iter().filter_map(|region| match &region.weights {
+            Some(Weights::Table(path)) => Some(path),
+            Some(Weights::Listed(_)) | None => None,
+        });
         let sidecar = montage.as_deref().and_then(crate::formats::montage::sidecar);
         let anatomy = self.anatomy.iter().flat_map(Subject::files);
-        named.into_iter().flatten().chain(labels).cloned().chain(sidecar).chain(anatomy).collect()
+        named
+            .into_iter()
+            .flatten()
+            .chain(labels)
+            .chain(tables)
+            .cloned()
+            .chain(sidecar)
+            .chain(anatomy)
+            .collect()
     }
 }
 

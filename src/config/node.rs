@@ -266,7 +266,7 @@ impl<'a> Section<'a> {
 }
 
 /// Keys and enumerated values are the same in any letter case, and with `-` for `_`.
-fn fold(word: &str) -> String {
+pub(super) fn fold(word: &str) -> String {
     word.trim().to_lowercase().replace('-', "_")
 }
 

@@ -2,7 +2,8 @@
 
 use super::node::{Node, Section};
 use super::values::{check_count, interval, milli, position};
-use crate::model::{RegionColumn, Vec3};
+use crate::model::{NAM_PER_AM, RegionColumn, Vec3};
+use crate::tracking::{RewardSettings, Zscore};
 use crate::{Result, limits};
 use std::path::PathBuf;
 
@@ -16,7 +17,10 @@ pub(super) const KEYS: &[&str] = &[
     "label",
     "band_hz",
     "direction",
+    "weights",
+    "amplitude",
     "zscore",
+    "reward",
 ];
 /// A region has exactly one of these.
 const PLACES: [&str; 5] = ["under", "area", "label", "center_mni", "center_mm"];
@@ -46,7 +50,17 @@ pub struct Region {
     pub shape: Shape,
     pub band_hz: [f64; 2],
     pub direction: Option<Vec3>,
-    pub zscore: bool,
+    pub weights: Option<Weights>,
+    pub is_prompt: bool,
+    pub zscore: Option<Zscore>,
+    pub reward: Option<RewardSettings>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Weights {
+    /// Channels' labels, each with its weight.
+    Listed(Vec<(String, f64)>),
+    Table(PathBuf),
 }
 
 /// `slots` is the number of dipoles, whose waveforms share an output with the regions'.
@@ -56,10 +70,14 @@ pub fn read_regions(top: &Section, slots: usize, has_baseline: bool) -> Result<V
     top.list("regions", |node| {
         count += 1;
         let region = read_region(&node, count)?;
-        if region.zscore && !has_baseline {
-            return Err(node.error("asks for a z-score without a baseline", "add noise.baseline_s"));
+        if region.zscore == Some(Zscore::Baseline) && !has_baseline {
+            let remedy = "add noise.baseline_s, or give zscore: {mean: …, sd: …} as `diptrack calibrate` prints it";
+            return Err(node.error("asks for a z-score without a baseline", remedy));
         }
-        for column in RegionColumn::GROUPS.concat() {
+        let is_unused = |column: &RegionColumn| {
+            region.reward.is_none() && [RegionColumn::Threshold, RegionColumn::Reward].contains(column)
+        };
+        for column in RegionColumn::GROUPS.concat().into_iter().filter(|column| !is_unused(column)) {
             let label = column.label(&region.name).to_lowercase();
             if labels.contains(&label) {
                 let problem = format!("would repeat the output label \"{label}\"");
@@ -80,7 +98,58 @@ fn read_region(node: &Node, number: usize) -> Result<Region> {
         shape: shape(&region)?,
         band_hz: region.get("band_hz", band)?.unwrap_or([8.0, 13.0]),
         direction: region.get("direction", direction)?,
-        zscore: region.get("zscore", Node::flag)?.unwrap_or(false),
+        weights: region.get("weights", weights)?,
+        is_prompt: region
+            .get("amplitude", |node| node.choice(&[("smooth", false), ("prompt", true)]))?
+            .unwrap_or(false),
+        zscore: region.get("zscore", zscore)?.flatten(),
+        reward: region.get("reward", reward)?,
+    })
+}
+
+fn weights(node: &Node) -> Result<Weights> {
+    if !node.is_section() {
+        let wrong =
+            |_| node.wrong("labels with weights, as in {C3: 1, C4: -1}, or the path of a table");
+        return node.text().map_err(wrong).and_then(|_| node.path()).map(Weights::Table);
+    }
+    let weight = |(label, node): (String, Node)| {
+        // Between braces, `C3: 0,25` is the weight 0 and then a label 25 with nothing after it.
+        let hint = |_| node.wrong("a number; write decimals with a point, as in 0.25");
+        Ok((label, node.number(f64::MIN..=f64::MAX).map_err(hint)?))
+    };
+    node.entries()?.into_iter().map(weight).collect::<Result<_>>().map(Weights::Listed)
+}
+
+fn zscore(node: &Node) -> Result<Option<Zscore>> {
+    if !node.is_section() {
+        let is_wanted =
+            node.flag().map_err(|_| node.wrong("true, false, or {mean: …, sd: …} in nAm"))?;
+        return Ok(is_wanted.then_some(Zscore::Baseline));
+    }
+    let norm = node.section(&["mean", "sd"])?;
+    match (norm.number("mean", 0.0..=1e9)?, norm.number("sd", 1e-6..=1e9)?) {
+        (Some(mean), Some(sd)) => {
+            Ok(Some(Zscore::Given { mean: mean / NAM_PER_AM, deviation: sd / NAM_PER_AM }))
+        }
+        _ => Err(node.error(
+            "needs both mean and sd",
+            "give them in nAm, as `diptrack calibrate` prints them",
+        )),
+    }
+}
+
+fn reward(node: &Node) -> Result<RewardSettings> {
+    let reward = node.section(&["above_percentile", "below_percentile", "over_s"])?;
+    reward.not_both("above_percentile", "below_percentile")?;
+    // A lower bound of 1 catches a share, such as 0.7, in place of a percentile.
+    let percentile = |key| reward.number(key, 1.0..=99.0);
+    let (above, below) = (percentile("above_percentile")?, percentile("below_percentile")?);
+    let missing = || node.error("has no percentile", "give above_percentile or below_percentile");
+    Ok(RewardSettings {
+        share: above.or(below).ok_or_else(missing)? / 100.0,
+        is_above: above.is_some(),
+        length: reward.number("over_s", 1.0..=3600.0)?.unwrap_or(60.0),
     })
 }
 

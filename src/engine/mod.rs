@@ -22,11 +22,15 @@ pub use setup::Setup;
 pub use worker::{NoiseEstimate, Worker};
 
 use crate::Result;
-use crate::model::{Counts, FieldMap, Notice, Output, Scene, Suppression, Update, notice_channel};
-use crate::signal::Interpolator;
+use crate::model::{
+    Counts, FieldMap, Notice, Outline, Output, RegionMap, Scene, Suppression, Update,
+    notice_channel,
+};
+use crate::signal::{Filter, Interpolator};
 use crossbeam_channel::Receiver;
 use fit_path::{BLOCK, Links};
 use latest_fit::LatestFit;
+use nalgebra::DVectorView;
 use std::time::{Duration, Instant};
 use worker_client::WorkerClient;
 
@@ -133,7 +137,8 @@ impl Engine {
 
     /// The labels of [`Output::Sources`]: `d1`, `d2`, … in nAm, then for each region `R` and
     /// `R_amplitude` in nAm, `R_phase` in degrees and, if configured, `R_zscore`, then each
-    /// region's `R_phase_error` in degrees, and last each region's `R_valid`, which is 1 or 0.
+    /// region's `R_phase_error` in degrees, then each region's `R_valid`, which is 1 or 0, and last
+    /// `R_threshold` in nAm and `R_reward` of each region that has a `reward`.
     pub fn source_labels(&self) -> &[String] {
         &self.scene.source_labels
     }
@@ -189,12 +194,21 @@ impl Engine {
         self.sample_path.counts() + self.fit_path.counts()
     }
 
+    /// Where each region listens just now.
+    pub(crate) fn region_maps(&self) -> Vec<RegionMap> {
+        let filters = self.fit_path.model.regions.weights().filters.column_iter();
+        let map = |(region, weights): (&Outline, DVectorView<f64>)| {
+            RegionMap::new(&region.name, weights.as_slice(), &self.scene.sensors)
+        };
+        self.scene.regions.iter().zip(filters).map(map).collect()
+    }
+
     pub(crate) fn rank(&self) -> usize {
         self.fit_path.rank()
     }
 
-    pub(crate) fn filter_delay(&self, hz: f64) -> f64 {
-        self.sample_path.filter_delay(hz)
+    pub(crate) fn filter(&self) -> &Filter {
+        &self.sample_path.filter
     }
 
     pub(crate) fn field_map(&mut self, map: &mut FieldMap) -> bool {

@@ -2,15 +2,18 @@
 
 use super::setup::Setup;
 use crate::Result;
+use crate::model::ChannelKind;
 use crate::numeric::{convert, dot};
-use crate::signal::{Baseline, Filter, SensorWeights, SourceCovariance, Whitener};
+use crate::signal::{Baseline, Filter, NoiseModel, SensorWeights, SourceCovariance, Whitener};
 use crate::solver::Fit;
-use crate::tracking::{Region, Rhythm, SpatialFilter};
+use crate::tracking::{Background, GivenWeights, Region, Rhythm, SpatialFilter, Zscore};
 use nalgebra::{DMatrix, DVector};
 
-/// A region is blind when, without the failed sensors, a filter for it must pass this many times
-/// more of the rest of the brain. On a cap of 64, that takes two to four of the electrodes above it.
-const BLIND: f64 = 1.12;
+/// Without its failed sensors, a filter with a gain of 1 passes more of the rest of the brain. Beyond
+/// this factor the region is blind. On a cap of 64, the one electrode above it costs up to 1.27.
+const BLIND: f64 = 1.35;
+/// It is also blind without most of this many electrodes nearest to it.
+const NEAREST: usize = 6;
 /// In that comparison, a sensor's own noise is this share of its signal from the brain.
 const LOADING: f64 = 0.05;
 
@@ -29,6 +32,8 @@ pub struct RegionWeights {
 pub struct RegionFilterBuilder {
     regions: Vec<Region>,
     norms: Vec<[f64; 2]>,
+    /// For each region, the weights that stand in for our filter.
+    given: Vec<Option<GivenWeights>>,
     /// `None` without regions.
     sources: Option<SourceCovariance>,
 }
@@ -37,9 +42,22 @@ impl RegionFilterBuilder {
     pub fn new(setup: &Setup, whitener: &Whitener) -> Result<Self> {
         let region = |settings| Region::new(settings, &setup.lead_field, whitener);
         let regions: Vec<_> = setup.regions.iter().map(region).collect::<Result<_>>()?;
-        let sources = (!regions.is_empty())
-            .then(|| SourceCovariance::new(&setup.lead_field, &setup.noise_model().kinds));
-        Ok(Self { norms: vec![[f64::NAN; 2]; regions.len()], regions, sources })
+        let noise = setup.noise_model();
+        let sources =
+            (!regions.is_empty()).then(|| SourceCovariance::new(&setup.lead_field, &noise.kinds));
+        let given = setup.regions.iter().zip(&regions).map(|(settings, region)| {
+            let given = settings.weights.as_ref().zip(sources.as_ref());
+            given
+                .map(|(weights, sources)| {
+                    GivenWeights::new(weights, region, sources, LOADING, &noise)
+                })
+                .transpose()
+        });
+        let norms = setup.regions.iter().map(|settings| match settings.zscore {
+            Some(Zscore::Given { mean, deviation }) => [mean, deviation],
+            _ => [f64::NAN; 2],
+        });
+        Ok(Self { norms: norms.collect(), given: given.collect::<Result<_>>()?, regions, sources })
     }
 
     pub fn regions(&self) -> &[Region] {
@@ -51,36 +69,75 @@ impl RegionFilterBuilder {
         &mut self,
         setup: &Setup,
         used: &[bool],
+        noise: &NoiseModel,
         whitener: &Whitener,
         baseline: Option<&Baseline>,
     ) -> RegionFilters {
-        let filter = |region| SpatialFilter::new(region, whitener, setup.solver.count.most());
-        let filters: Vec<_> = self.regions.iter().map(filter).collect();
-        let mut to_sensors = SensorWeights::new(whitener, filters.len());
-        let mut matched = DMatrix::zeros(setup.sensors.len(), filters.len());
-        to_sensors.convert(whitener, |index| Some((filters[index].weights(), 1.0)), &mut matched);
-        if let Some(baseline) = baseline {
-            for (index, weights) in matched.column_iter().enumerate() {
+        let background =
+            self.sources.as_ref().map(|sources| Background::new(sources, noise, whitener));
+        let (slots, losses) = (setup.solver.count.most(), self.losses(setup, used));
+        let filter = |(index, background): (usize, &Background)| match &self.given[index] {
+            Some(given) => RegionFilter::Given(given.scaled.clone()),
+            // With this gain the output is the best guess at what all sensors would have given.
+            // With a gain of 1 it would read higher, which looks like a stronger rhythm.
+            None => RegionFilter::Own {
+                filter: SpatialFilter::new(&self.regions[index], whitener, background, slots),
+                gain: losses[index].powi(-2),
+            },
+        };
+        let filters = (0..self.regions.len()).zip(background.iter().cycle()).map(filter);
+        let is_blind = |index: usize| match &self.given[index] {
+            Some(given) => given.is_blind(used),
+            None => losses[index] > BLIND || lacks_nearest(setup, index, used),
+        };
+        let mut built = RegionFilters {
+            regions: self.regions.clone(),
+            filters: filters.collect(),
+            to_sensors: SensorWeights::new(whitener, self.regions.len()),
+            weights: RegionWeights {
+                filters: DMatrix::zeros(setup.sensors.len(), self.regions.len()),
+                norms: Vec::new(),
+                blind: (0..self.regions.len()).map(is_blind).collect(),
+            },
+        };
+        built.write_weights(whitener);
+        for (index, weights) in built.weights.filters.column_iter().enumerate() {
+            if let (Some(baseline), Some(Zscore::Baseline)) =
+                (baseline, setup.regions[index].zscore)
+            {
                 self.norms[index] = baseline_norm(setup, index, weights.as_slice(), baseline);
             }
         }
-        let blind = self.blind(setup, used);
-        let weights = RegionWeights { filters: matched, norms: self.norms.clone(), blind };
-        RegionFilters { regions: self.regions.clone(), filters, to_sensors, weights }
+        built.weights.norms.clone_from(&self.norms);
+        built
     }
 
-    /// Which regions the `used` sensors see much worse than all of them would.
-    fn blind(&self, setup: &Setup, used: &[bool]) -> Vec<bool> {
+    /// For each region, how many times more of the rest of the brain the `used` sensors let through
+    /// than all of them would.
+    fn losses(&self, setup: &Setup, used: &[bool]) -> Vec<f64> {
         let Some(sources) = self.sources.as_ref().filter(|_| used.contains(&false)) else {
-            return vec![false; self.regions.len()];
+            return vec![1.0; self.regions.len()];
         };
         let noise = setup.noise_model();
         let [with_all, with_used] = [&vec![true; used.len()], used].map(|used| {
             let fields = self.regions.iter().map(|region| &region.field);
             sources.least_variance_filters(fields, LOADING, &noise, used)
         });
-        with_used.iter().zip(with_all).map(|(used, all)| used.1 > BLIND * all.1).collect()
+        with_used.iter().zip(with_all).map(|(used, all)| used.1 / all.1).collect()
     }
+}
+
+/// Whether most of the electrodes nearest to a region have failed, while others are in use.
+fn lacks_nearest(setup: &Setup, region: usize, used: &[bool]) -> bool {
+    let center = setup.regions[region].outline.center;
+    let electrodes =
+        setup.sensors.iter().zip(used).filter(|(sensor, _)| sensor.kind == ChannelKind::Eeg);
+    let mut electrodes: Vec<_> = electrodes
+        .filter_map(|(sensor, &used)| Some(((sensor.position? - center).norm(), used)))
+        .collect();
+    electrodes.sort_by(|one, other| one.0.total_cmp(&other.0));
+    let failed = electrodes.iter().take(NEAREST).filter(|(_, used)| !used).count();
+    2 * failed > NEAREST && electrodes.iter().any(|(_, used)| *used)
 }
 
 /// The mean and the standard deviation of a region's amplitude over the baseline.
@@ -97,10 +154,19 @@ fn baseline_norm(setup: &Setup, region: usize, weights: &[f64], baseline: &Basel
     [amplitudes.mean(), amplitudes.variance().sqrt()]
 }
 
+enum RegionFilter {
+    Own {
+        filter: SpatialFilter,
+        gain: f64,
+    },
+    /// Weights over the sensors.
+    Given(DVector<f64>),
+}
+
 /// The fit path's part, which belongs to one model. It allocates nothing.
 pub struct RegionFilters {
     regions: Vec<Region>,
-    filters: Vec<SpatialFilter>,
+    filters: Vec<RegionFilter>,
     to_sensors: SensorWeights,
     weights: RegionWeights,
 }
@@ -109,10 +175,25 @@ impl RegionFilters {
     /// Adapts the filters to a valid fit.
     pub fn adapt(&mut self, whitener: &Whitener, fit: &Fit) {
         for (filter, region) in self.filters.iter_mut().zip(&self.regions) {
-            filter.suppress_outside(region, fit);
+            if let RegionFilter::Own { filter, .. } = filter {
+                filter.suppress_outside(region, fit);
+            }
         }
-        let weights = |index: usize| Some((self.filters[index].weights(), 1.0));
-        self.to_sensors.convert(whitener, weights, &mut self.weights.filters);
+        self.write_weights(whitener);
+    }
+
+    fn write_weights(&mut self, whitener: &Whitener) {
+        let own = |index: usize| match &self.filters[index] {
+            RegionFilter::Own { filter, gain } => Some((filter.weights(), *gain)),
+            RegionFilter::Given(_) => None,
+        };
+        self.to_sensors.convert(whitener, own, &mut self.weights.filters);
+        for (filter, mut column) in self.filters.iter().zip(self.weights.filters.column_iter_mut())
+        {
+            if let RegionFilter::Given(weights) = filter {
+                column.copy_from(weights);
+            }
+        }
     }
 
     pub fn weights(&self) -> &RegionWeights {

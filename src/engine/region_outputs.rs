@@ -7,7 +7,7 @@ use crate::model::{
 };
 use crate::numeric::dot;
 use crate::signal::{Filter, Quality, SampleInfo};
-use crate::tracking::{Reading, Region, Rhythm, Trigger, TriggerSettings};
+use crate::tracking::{Reading, Region, Reward, Rhythm, Trigger, TriggerSettings};
 
 /// The time constant with which a region's weights follow those of the newest fit, in seconds.
 const GLIDE: f64 = 0.1;
@@ -42,6 +42,7 @@ struct RegionState {
     reading: Reading,
     /// The mean and the standard deviation of the amplitude, for the z-score.
     norm: [f64; 2],
+    reward: Option<Reward>,
     is_blind: bool,
     /// Why the newest values must not be acted on, if there is a reason.
     doubt: Option<Suppression>,
@@ -58,6 +59,13 @@ impl RegionState {
         let (reading, [mean, deviation]) = (&self.reading, self.norm);
         match column {
             RegionColumn::Valid => f64::from(self.doubt.is_none()),
+            RegionColumn::Threshold => {
+                self.reward.as_ref().map_or(f64::NAN, Reward::threshold) * NAM_PER_AM
+            }
+            RegionColumn::Reward => f64::from(
+                self.doubt.is_none()
+                    && self.reward.iter().any(|reward| reward.is_earned(reading.amplitude)),
+            ),
             _ if self.is_blind || !has_values => f64::NAN,
             RegionColumn::Waveform => reading.waveform * NAM_PER_AM,
             RegionColumn::Amplitude => reading.amplitude * NAM_PER_AM,
@@ -93,6 +101,7 @@ impl RegionOutputs {
             good_run: 0,
             reading: Reading::default(),
             norm: [f64::NAN; 2],
+            reward: settings.reward.map(|reward| Reward::new(reward, setup.rate_hz)),
             is_blind: false,
             doubt: Some(Suppression::Settling),
         });
@@ -142,6 +151,9 @@ impl RegionOutputs {
                 .or((!state.is_settled()).then_some(self.disturbance))
                 .or(of_window)
                 .or(of_limits);
+            if let (Some(reward), None) = (&mut state.reward, state.doubt) {
+                reward.push(state.reading.amplitude);
+            }
         }
         let value =
             |&(region, column): &(usize, _)| self.regions[region].value(column, now.has_values);

@@ -20,8 +20,8 @@ pub struct SamplePath {
     input_channels: usize,
     input_delay: f64,
     preprocessor: Preprocessor,
-    /// A copy of the fit's filter, which is only asked for its delay.
-    filter: Filter,
+    /// A copy of the fit's filter, which is only asked for its response.
+    pub(super) filter: Filter,
     trigger_channel: Option<TriggerChannel>,
     regions: RegionOutputs,
     pub(super) queue: QueueWriter,
@@ -162,10 +162,5 @@ impl SamplePath {
     /// The totals of samples, gaps and triggers.
     pub fn counts(&self) -> Counts {
         self.counts
-    }
-
-    /// The filters' group delay at a frequency, in seconds.
-    pub fn filter_delay(&self, hz: f64) -> f64 {
-        self.filter.delay(hz)
     }
 }

@@ -191,7 +191,7 @@ impl Worker {
             let samples = events.fit_samples(setup.rate_hz);
             self.evoked = Some((whitener.clone(), Solver::new(space, setup.solver, samples)?));
         }
-        let regions = self.regions.build(setup, used, &whitener, baseline);
+        let regions = self.regions.build(setup, used, &self.noise, &whitener, baseline);
         let slots = setup.solver.count.most();
         Ok(Box::new(WhitenedModel::new(used, whitener, solver, slots, regions)))
     }

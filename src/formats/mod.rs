@@ -1,6 +1,7 @@
 //! Readers and writers of files and of LSL stream headers.
 
 mod brainvision;
+mod cells;
 mod checks;
 pub mod dip;
 mod edf;
@@ -23,6 +24,7 @@ pub mod tests;
 pub mod text;
 pub mod units;
 mod unsupported;
+pub mod weights;
 mod xdf;
 mod xml;
 mod zero_runs;

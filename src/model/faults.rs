@@ -32,7 +32,7 @@ impl Faults {
             Notice::SignalBack { kind, .. } => (Subject::Kind(kind), None),
             Notice::RegionSight { region, is_blind } => {
                 let name = &scene.regions[region].name;
-                let text = format!("the region {name:?} has lost the sensors above it");
+                let text = format!("the region {name:?} has lost sensors that it needs");
                 (Subject::Region(region), is_blind.then_some(text))
             }
             _ => return,

@@ -96,7 +96,7 @@ impl Notice {
                 info!("{} is sound again at {time:.1} s", signal_name(kind));
             }
             Self::RegionSight { region, is_blind: true } => warn!(
-                "the region {:?} has lost the sensors above it, so it has no values and fires no \
+                "the region {:?} has lost sensors that it needs, so it has no values and fires no \
                  trigger until they work again",
                 scene.regions[region].name
             ),

@@ -11,15 +11,18 @@ pub enum RegionColumn {
     Zscore,
     PhaseError,
     Valid,
+    Threshold,
+    Reward,
 }
 
 impl RegionColumn {
     /// Each group is written for every region before the next group starts. New columns go into a
     /// new group at the end, so that a reader that counts columns keeps working.
-    pub const GROUPS: [&[Self]; 3] = [
+    pub const GROUPS: [&[Self]; 4] = [
         &[Self::Waveform, Self::Amplitude, Self::Phase, Self::Zscore],
         &[Self::PhaseError],
         &[Self::Valid],
+        &[Self::Threshold, Self::Reward],
     ];
 
     fn suffix_and_unit(self) -> (&'static str, &'static str) {
@@ -30,6 +33,8 @@ impl RegionColumn {
             Self::Zscore => ("_zscore", NO_UNIT),
             Self::PhaseError => ("_phase_error", "degrees"),
             Self::Valid => ("_valid", NO_UNIT),
+            Self::Threshold => ("_threshold", "nAm"),
+            Self::Reward => ("_reward", NO_UNIT),
         }
     }
 

@@ -1,5 +1,6 @@
 //! The engine on a recording: `fit` for one window, and `track` for all of them.
 
+pub mod calibration;
 mod excerpt;
 mod fit;
 mod reader;

@@ -117,8 +117,13 @@ impl Config {
         let units = units::set_gains(&mut sensors, &header, self.input.unit, first)?;
         units::doubt_units(&sensors, width, preview);
         let regions = if tracking { self.regions.as_slice() } else { &[] };
-        let landmarks =
-            Landmarks { lead_field: &lead_field, header: &modelled, settings: &settings };
+        let landmarks = Landmarks {
+            lead_field: &lead_field,
+            header: &modelled,
+            settings: &settings,
+            input: &header,
+            sensors: &sensors,
+        };
         let place = |region| regions::place(region, &landmarks, rate_hz, filter);
         let triggers = self.triggers.iter().filter(|_| tracking);
         // The newest sample is already that old, so a trigger must look that much further ahead.

@@ -3,10 +3,10 @@
 use super::header::names;
 use super::labels;
 use super::rate::below_half_rate;
-use crate::config::{Center, Region, Shape};
+use crate::config::{Center, Region, Shape, Weights};
 use crate::formats::label;
 use crate::head::{self, ModelSettings, Surroundings};
-use crate::model::{Anatomy, Header, LeadField, Outline, Vec3};
+use crate::model::{Anatomy, Header, LeadField, Outline, Sensor, Vec3};
 use crate::signal::{Filter, FilterSettings};
 use crate::tracking::RegionSettings;
 use crate::{Error, Result};
@@ -18,6 +18,9 @@ pub struct Landmarks<'a> {
     /// The sensors that the lead field was computed for, used or not.
     pub header: &'a Header,
     pub settings: &'a ModelSettings,
+    /// The input's channels, and those of them that are fitted.
+    pub input: &'a Header,
+    pub sensors: &'a [Sensor],
 }
 
 pub fn place(
@@ -26,7 +29,9 @@ pub fn place(
     rate_hz: f64,
     filter: FilterSettings,
 ) -> Result<RegionSettings> {
-    let Region { name, band_hz: band_hz @ [low, high], direction, zscore, .. } = region.clone();
+    let Region {
+        name, band_hz: band_hz @ [low, high], direction, is_prompt, zscore, reward, ..
+    } = region.clone();
     below_half_rate(&format!("band_hz of the region {name:?}"), high, rate_hz)?;
     if filter.highpass_hz.is_some_and(|hz| hz >= high)
         || filter.lowpass_hz.is_some_and(|hz| hz <= low)
@@ -37,15 +42,85 @@ pub fn place(
             "set filter.highpass_hz and filter.lowpass_hz around the region's band_hz",
         ));
     }
+    warn_of_filter_in_band(&name, band_hz, &filter, rate_hz);
+    let weights =
+        region.weights.as_ref().map(|weights| landmarks.weights(&name, weights)).transpose()?;
     let outline = match &region.shape {
         Shape::Sphere { center, radius } => landmarks.sphere(name, center, *radius)?,
         Shape::Label(path) => landmarks.cortical_label(name, path)?,
         Shape::Area(area) => landmarks.area(name, area)?,
     };
-    Ok(RegionSettings { outline, band_hz, direction, zscore })
+    Ok(RegionSettings { outline, band_hz, direction, weights, is_prompt, zscore, reward })
+}
+
+fn warn_of_filter_in_band(
+    name: &str,
+    [low, high]: [f64; 2],
+    filter: &FilterSettings,
+    rate_hz: f64,
+) {
+    let cutoffs =
+        [("highpass_hz", filter.highpass_hz, low), ("lowpass_hz", filter.lowpass_hz, high)];
+    for (key, cutoff, worst) in
+        cutoffs.into_iter().chain(filter.notch_hz.map(|hz| ("notch_hz", Some(hz), hz)))
+    {
+        if let Some(cutoff) = cutoff.filter(|&hz| low < hz && hz < high) {
+            let passed = 100.0 * Filter::new(filter, rate_hz, 0).response(worst).norm();
+            tracing::warn!(
+                "filter.{key} is {cutoff}, which cuts into the band of the region {name:?}, {low} to \
+                 {high} Hz: {passed:.0} % of the amplitude passes at {worst} Hz; move it out of the band"
+            );
+        }
+    }
 }
 
 impl Landmarks<'_> {
+    /// One weight for each sensor.
+    fn weights(&self, name: &str, weights: &Weights) -> Result<Vec<f64>> {
+        let (labels, values): (Vec<_>, Vec<_>) = match weights {
+            Weights::Listed(listed) => listed.iter().cloned().unzip(),
+            Weights::Table(path) => crate::formats::weights::read(path)?.into_iter().unzip(),
+        };
+        let (channels, key) = (names(self.input), format!("the weights of the region {name:?}"));
+        let columns = labels::pair(&labels, &channels, "the input")?;
+        let mut weights = vec![0.0; self.sensors.len()];
+        for ((label, value), column) in labels.iter().zip(values).zip(columns) {
+            let (problem, remedy) = match column {
+                _ if labels::places(label, &channels).is_empty() => (
+                    "which the input does not have",
+                    nearest_names(label, channels.iter().copied()),
+                ),
+                None => ("a second time", "give each channel one weight".into()),
+                Some(column) => match self.sensors.iter().position(|sensor| sensor.column == column)
+                {
+                    Some(sensor) => {
+                        weights[sensor] = value;
+                        continue;
+                    }
+                    None if value == 0.0 => continue,
+                    None if self.input.channels[column].bad => (
+                        "which is marked bad",
+                        "mend that channel, or compute the weights without it".into(),
+                    ),
+                    None => (
+                        "which takes no part in the fit",
+                        "use only the kinds under input.sensors, and channels that have a position"
+                            .into(),
+                    ),
+                },
+            };
+            return Err(Error::input(
+                format!("{key} name the channel {label:?}, {problem}"),
+                remedy,
+            ));
+        }
+        let largest = weights.iter().fold(0.0, |most, weight: &f64| weight.abs().max(most));
+        if largest == 0.0 {
+            return Err(Error::input(format!("{key} are all zero"), "give some channels a weight"));
+        }
+        Ok(weights.into_iter().map(|weight| weight / largest).collect())
+    }
+
     fn sphere(&self, name: String, center: &Center, radius: f64) -> Result<Outline> {
         let (center, check) = match center {
             Center::Head(center) => (*center, "center_mm is in head coordinates"),

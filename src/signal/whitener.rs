@@ -90,13 +90,9 @@ impl Whitener {
         fields
     }
 
-    /// The whitened covariance of noise that is as strong at each sensor, but independent between them.
-    pub fn independent_noise(&self) -> DMatrix<f64> {
-        let mut scaled = self.matrix.clone();
-        for (mut column, row) in scaled.column_iter_mut().zip(self.inverse.row_iter()) {
-            column *= row.norm();
-        }
-        &scaled * scaled.transpose()
+    /// Each sensor's variance in SI units, after the projectors, for a covariance of whitened samples.
+    pub fn variances(&self, whitened: &DMatrix<f64>) -> Vec<f64> {
+        (&self.inverse * whitened).component_mul(&self.inverse).column_sum().data.into()
     }
 
     /// `whitened[n] = W · samples[n]` for `n < count`.

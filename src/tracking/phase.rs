@@ -68,6 +68,8 @@ pub struct PhaseEstimator {
     /// The zero-phase filter, from the future to the past, and the causal one.
     ideal: [Vec<f64>; 2],
     taps: [Vec<f64>; 2],
+    /// The causal filter for the assumed spectrum, with a gain of 1 in the middle of the band.
+    fixed_taps: [Vec<f64>; 2],
     /// For unit power.
     assumed: Equations,
     learnt: Equations,
@@ -109,6 +111,7 @@ impl PhaseEstimator {
             decimated: Recent::new(2 * half + 1),
             ideal,
             taps: [vec![0.0; taps], vec![0.0; taps]],
+            fixed_taps: Default::default(),
             work: assumed.clone(),
             assumed,
             learnt,
@@ -119,6 +122,13 @@ impl PhaseEstimator {
             trusted_run: 0,
         };
         estimator.solve();
+        let (center, [real, imaginary]) = ((low + high) / 2.0, &estimator.taps);
+        let delayed = |n: usize| Complex::cis(-TAU * center * n as f64 / tap_rate_hz);
+        let response: Complex<f64> =
+            (0..taps).map(|n| Complex::new(real[n], imaginary[n]) * delayed(n)).sum();
+        let gain = (response * path(center)).norm() / 2.0;
+        estimator.fixed_taps =
+            [real, imaginary].map(|part| part.iter().map(|tap| tap / gain).collect());
         estimator
     }
 
@@ -146,9 +156,19 @@ impl PhaseEstimator {
                 self.learn();
             }
         }
+        self.filtered(&self.taps)
+    }
+
+    /// The envelope at the newest sample. It comes from the filter that does not learn, so that it
+    /// means the same all session.
+    pub fn envelope(&self) -> f64 {
+        self.filtered(&self.fixed_taps).norm()
+    }
+
+    fn filtered(&self, taps: &[Vec<f64>; 2]) -> Complex<f64> {
         let past = || self.smoothed.values().iter().step_by(self.spacing);
         let [re, im] =
-            self.taps.each_ref().map(|taps| taps.iter().zip(past()).map(|(h, x)| h * x).sum());
+            taps.each_ref().map(|taps| taps.iter().zip(past()).map(|(h, x)| h * x).sum());
         Complex::new(re, im)
     }
 

@@ -51,6 +51,10 @@ impl Region {
         Ok(Self { outline, label, field })
     }
 
+    pub fn name(&self) -> &str {
+        &self.outline.name
+    }
+
     /// How far outside the region a position is; zero or less inside it.
     pub fn distance(&self, position: &Vec3) -> f64 {
         let nearest =

@@ -53,6 +53,7 @@ pub struct Rhythm {
     poles: [Complex<f64>; ORDER],
     states: [Complex<f64>; ORDER],
     gain: f64,
+    is_prompt: bool,
     estimator: PhaseEstimator,
     previous: Complex<f64>,
     /// The mean of `z[n] · conj(z[n − 1])`.
@@ -89,6 +90,7 @@ impl Rhythm {
             poles,
             states: Default::default(),
             gain: 2.0 * resonance / path(center).norm(),
+            is_prompt: settings.is_prompt,
             estimator: PhaseEstimator::new(band_hz, rate_hz, path),
             previous: Complex::default(),
             rotation: Complex::default(),
@@ -124,7 +126,11 @@ impl Rhythm {
         let (held, part) = (&self.waveform.values()[self.lead as usize..], self.lead.fract());
         Reading {
             waveform: (1.0 - part) * held[0] + part * held[1],
-            amplitude: self.gain * band.norm(),
+            amplitude: if self.is_prompt {
+                self.estimator.envelope()
+            } else {
+                self.gain * band.norm()
+            },
             phase: analytic.arg(),
             analytic,
             variance: self.estimator.variance(),

@@ -9,14 +9,43 @@ pub struct RegionSettings {
     pub band_hz: [f64; 2],
     /// A unit vector: the moment that counts as positive. `None`: outward.
     pub direction: Option<Vec3>,
-    /// Also report the amplitude as a z-score against the baseline, which must be configured.
-    pub zscore: bool,
+    /// One per sensor, in place of our own spatial filter.
+    pub weights: Option<Vec<f64>>,
+    /// Give the amplitude with less lag, and less exactly.
+    pub is_prompt: bool,
+    pub zscore: Option<Zscore>,
+    pub reward: Option<RewardSettings>,
 }
 
 impl RegionSettings {
     pub fn publishes(&self, column: RegionColumn) -> bool {
-        column != RegionColumn::Zscore || self.zscore
+        match column {
+            RegionColumn::Zscore => self.zscore.is_some(),
+            RegionColumn::Threshold | RegionColumn::Reward => self.reward.is_some(),
+            _ => true,
+        }
     }
+}
+
+/// What a region's amplitude is compared with.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Zscore {
+    /// Its mean and spread in the baseline, which must be configured.
+    Baseline,
+    Given {
+        mean: f64,
+        deviation: f64,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RewardSettings {
+    /// The share of the recent valid amplitudes that lie below the threshold.
+    pub share: f64,
+    /// Whether amplitudes above the threshold are rewarded, or those below.
+    pub is_above: bool,
+    /// How many seconds of valid amplitudes count as recent.
+    pub length: f64,
 }
 
 /// At least one of `phase` and `min_amplitude` is given.

@@ -1,10 +1,11 @@
 //! The spatial filter that reads a region's moment from whitened samples.
 
 use super::Region;
+use crate::model::ChannelKind;
 use crate::numeric::{add_scaled, cholesky, dot, scale, solve_cholesky};
-use crate::signal::Whitener;
+use crate::signal::{NoiseModel, SourceCovariance, Whitener};
 use crate::solver::Fit;
-use nalgebra::DMatrix;
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
 /// Suppression fades in over this distance outside the region, so a dipole on the edge causes no flicker.
 const EDGE: f64 = 0.015;
@@ -13,11 +14,45 @@ const EDGE: f64 = 0.015;
 const LEAST_PROMINENCE: f64 = 15.0;
 /// The deepest suppression, as a ratio of powers.
 const DEEPEST: f64 = 1e6;
-/// How far the noise covariance is shrunk towards its diagonal. A filter that is fitted closely to
-/// the background has large weights, which pass blinks and cancel a rhythm that lies a little off.
-const SHRINKAGE: f64 = 0.2;
+/// Each sensor's own noise, as a share of its kind's variance from the whole brain. It keeps the
+/// weights small, so that a rhythm that lies a little off is not cancelled. On four people, 0.05
+/// lost a tenth of the mu rhythm's contrast, and 0.2 let occipital alpha in.
+const LOADING: f64 = 0.085;
 
-/// `w ∝ (I + AΓAᵀ)⁻¹N⁻¹a` with `wᵀa = 1`, for the region's whitened topography `a`, the shrunk noise
+/// What a region's filter should pass as little of as it can, as a covariance `N` of whitened samples.
+///
+/// The measured noise alone would not do, since a filter that is fitted to it passes whatever was
+/// quiet then, such as the alpha rhythm of eyes that close later. So equal sources throughout the
+/// brain are added, with as much variance as the noise has.
+pub struct Background(Option<Cholesky<f64, Dyn>>);
+
+impl Background {
+    pub fn new(sources: &SourceCovariance, noise: &NoiseModel, whitener: &Whitener) -> Self {
+        let in_si_units =
+            sources.matrix.component_mul(&(&sources.sizes * sources.sizes.transpose()));
+        let brain = whitener.times(whitener.times(in_si_units).transpose());
+        let white = DMatrix::identity(whitener.rank(), whitener.rank());
+        let [of_brain, of_noise] = [&brain, &white]
+            .map(|covariance| mean_by_kind(&whitener.variances(covariance), &noise.kinds));
+        let ratios = of_brain.iter().zip(&of_noise).filter(|(_, noise)| **noise > 0.0);
+        let ratio =
+            ratios.clone().map(|(brain, noise)| brain / noise).sum::<f64>() / ratios.count() as f64;
+        let own = whitener
+            .times(DMatrix::from_diagonal(&of_brain.map(|variance| (LOADING * variance).sqrt())));
+        let modelled = (brain + &own * own.transpose()) / ratio;
+        Self(if noise.covariance.is_some() { modelled + white } else { modelled }.cholesky())
+    }
+}
+
+/// For each sensor, the mean variance of the sensors of its kind that are in use.
+fn mean_by_kind(variances: &[f64], kinds: &[ChannelKind]) -> DVector<f64> {
+    DVector::from_fn(kinds.len(), |sensor, _| {
+        let peers = (0..kinds.len()).filter(|&s| kinds[s] == kinds[sensor] && variances[s] > 0.0);
+        peers.clone().map(|s| variances[s]).sum::<f64>() / peers.count().max(1) as f64
+    })
+}
+
+/// `w ∝ (I + AΓAᵀ)⁻¹N⁻¹a` with `wᵀa = 1`, for the region's whitened topography `a`, the background
 /// `N` and the outside dipoles' `A`. `Γ` grows with each dipole's prominence.
 pub struct SpatialFilter {
     topography: Vec<f64>,
@@ -30,12 +65,15 @@ pub struct SpatialFilter {
 }
 
 impl SpatialFilter {
-    pub fn new(region: &Region, whitener: &Whitener, dipoles: usize) -> Self {
+    pub fn new(
+        region: &Region,
+        whitener: &Whitener,
+        background: &Background,
+        dipoles: usize,
+    ) -> Self {
         let field = DMatrix::from_column_slice(region.field.len(), 1, region.field.as_slice());
         let topography = whitener.times(field);
-        let mut noise = whitener.independent_noise() * SHRINKAGE;
-        noise.set_diagonal(&noise.diagonal().add_scalar(1.0 - SHRINKAGE));
-        let matched = noise.cholesky().map_or(topography.clone(), |noise| noise.solve(&topography));
+        let matched = background.0.as_ref().map_or(topography.clone(), |n| n.solve(&topography));
         let matched: Vec<f64> = (&matched / matched.dot(&topography)).data.into();
         Self {
             topography: topography.data.into(),

@@ -263,6 +263,7 @@ pub struct Recording {
     pub name: String,
     pub bad_channels: Vec<String>,
     pub faults: Vec<String>,
+    pub region_maps: Vec<model::RegionMap>,
     pub updates: u64,
     pub valid: u64,
     pub triggers: u64,

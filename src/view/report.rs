@@ -5,7 +5,7 @@ use super::message::{self, Field, Fit, Message, Recording, Trigger, json, second
 use super::mri::Mri;
 use super::series::{Average, Envelope, Thinned};
 use crate::formats::replace_file;
-use crate::model::{Faults, FieldMap, Output, Scene, Status};
+use crate::model::{Faults, FieldMap, Output, RegionMap, Scene, Status};
 use crate::{Error, Result};
 use flate2::{Compression, write::GzEncoder};
 use std::collections::BTreeMap;
@@ -59,6 +59,11 @@ impl Report {
         let (lost, faults) = faults.ever();
         self.recording.bad_channels.extend(lost);
         self.recording.faults = faults;
+    }
+
+    /// Adds where each region listened at the end.
+    pub fn note_regions(&mut self, maps: Vec<RegionMap>) {
+        self.recording.region_maps = maps;
     }
 
     /// Takes every output of the engine.

@@ -3,6 +3,7 @@
 
 mod amplifiers;
 mod anatomy;
+mod calibration;
 mod faults;
 mod library;
 mod live;

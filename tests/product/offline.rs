@@ -36,7 +36,7 @@ fn track_writes_every_output() {
     let sources = Table::parse(&lab.read("s.csv"));
     assert_eq!(
         sources.labels,
-        ["time", "d1", "back", "back_amplitude", "back_phase", "back_phase_error"]
+        ["time", "d1", "back", "back_amplitude", "back_phase", "back_phase_error", "back_valid"]
     );
     assert_eq!(sources.rows.len(), 5000);
     let rms = Table::parse(&lab.read("t.csv")).column("d1_amplitude").pop().unwrap();

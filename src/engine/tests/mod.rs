@@ -6,6 +6,7 @@ mod endurance;
 mod faults;
 mod noise;
 mod pulses;
+mod regions;
 mod signals;
 mod tracks;
 mod uses;

@@ -1,7 +1,7 @@
 //! BESA's electrode files (.elp): a type, a label, theta, phi and perhaps a radius.
 
-use super::cells;
 use super::points::{Axes, Montage, from_angles};
+use crate::formats::cells;
 use crate::model::Vec3;
 use crate::numeric::median;
 

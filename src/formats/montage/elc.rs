@@ -1,7 +1,7 @@
 //! ASA electrode files (.elc): a section of positions, then one of labels.
 
-use super::cells;
 use super::points::{Axes, Montage, length_unit};
+use crate::formats::cells;
 use crate::model::Vec3;
 use crate::{Error, Result};
 

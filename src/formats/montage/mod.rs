@@ -3,7 +3,6 @@
 mod besa;
 mod bids;
 mod brain_products;
-mod cells;
 mod elc;
 mod points;
 mod table;

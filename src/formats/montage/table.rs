@@ -1,7 +1,7 @@
 //! Montages with one row per electrode: .sfp, .locs, .ced, BIDS, label-theta-phi text and CSV.
 
-use super::cells::{self, Row};
 use super::points::{Axes, Montage, from_angles, from_front_left_up, length_unit};
+use crate::formats::cells::{self, Row};
 use crate::model::Vec3;
 use crate::{Error, Result};
 

@@ -4,7 +4,7 @@
 //! own usual size. The first test spares strong responses in quiet data, the second spares
 //! people and amplifiers whose ordinary signal is large.
 
-use super::swings::{Swings, WARM_UP};
+use super::swings::{Swings, WARM_UP, smallest_artifact};
 use super::{Check, Sample};
 use crate::model::{ChannelKind, Sensor};
 
@@ -33,6 +33,8 @@ pub struct ArtifactSettings {
     pub blank: f64,
     /// Leave out sensors that are flat, railed, noisy or not numbers.
     pub drop_dead_sensors: bool,
+    /// The least swing of an electrode that is a blink or a movement, in volts, if not the usual one.
+    pub min_swing: Option<f64>,
     /// Optional peak-to-peak limits for windows and epochs, in V, T and T/m.
     pub eeg: Option<f64>,
     pub mag: Option<f64>,
@@ -41,7 +43,15 @@ pub struct ArtifactSettings {
 
 impl Default for ArtifactSettings {
     fn default() -> Self {
-        Self { detect: true, blank: 0.0, drop_dead_sensors: true, eeg: None, mag: None, grad: None }
+        Self {
+            detect: true,
+            blank: 0.0,
+            drop_dead_sensors: true,
+            min_swing: None,
+            eeg: None,
+            mag: None,
+            grad: None,
+        }
     }
 }
 
@@ -71,14 +81,18 @@ pub struct ArtifactDetector {
 }
 
 impl ArtifactDetector {
-    pub fn new(sensors: &[Sensor], rate_hz: f64) -> Self {
+    pub fn new(min_swing: Option<f64>, sensors: &[Sensor], rate_hz: f64) -> Self {
         let forward = |sensor: &Sensor| match (sensor.kind, sensor.position) {
             (ChannelKind::Eeg, Some(position)) => position.y,
             _ => 0.0,
         };
         let forehead =
             (sensors.iter().map(forward).fold(0.0, f64::max) - FOREHEAD.0).max(FOREHEAD.1);
-        let floor = |sensor| if forward(sensor) > forehead { BESIDE_EYES.powi(2) } else { 1.0 };
+        let floor = |sensor: &Sensor| match min_swing.filter(|_| sensor.kind == ChannelKind::Eeg) {
+            Some(volts) => (volts / smallest_artifact(sensor.kind)).powi(2) as f32,
+            None if forward(sensor) > forehead => BESIDE_EYES.powi(2),
+            None => 1.0,
+        };
         Self {
             floors: sensors.iter().map(floor).collect(),
             rate_hz,
@@ -104,7 +118,7 @@ impl ArtifactDetector {
         for ((&swing, floor), (mean_square, strictness)) in
             swings.iter().zip(&self.floors).zip(states)
         {
-            let least = if swing.abs() == peak { least * floor } else { least };
+            let least = if swing.abs() == peak || *floor > 1.0 { least * floor } else { least };
             let limit = (TIMES_RMS * TIMES_RMS * *mean_square).max(least);
             let over = swing * swing > *strictness * limit;
             swinging |= over;

@@ -74,7 +74,7 @@ impl Check for FaultyKinds {
             if kind.is_left_out {
                 for &sensor in &kind.sensors {
                     sample.working[sensor] = false;
-                    sample.restarted[sensor] |= fault.is_some() && !sample.values[sensor].is_nan();
+                    sample.restarted[sensor] |= !sample.values[sensor].is_nan();
                 }
                 continue;
             }

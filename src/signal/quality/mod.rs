@@ -50,7 +50,7 @@ pub fn checks(
         when(settings.detect && !eyes.is_empty(), || {
             BlinkDetector::new(eyes, sensors.len(), rate_hz)
         }),
-        when(settings.detect, || ArtifactDetector::new(sensors, rate_hz)),
+        when(settings.detect, || ArtifactDetector::new(settings.min_swing, sensors, rate_hz)),
     ];
     all.into_iter().flatten().collect()
 }

@@ -6,7 +6,7 @@ use crate::model::{ChannelKind, Sensor};
 pub const WARM_UP: (f64, f32) = (0.2, 20.0);
 
 /// The smallest swing that can be an artifact: 60 µV, 900 fT/cm, 3 pT. A heartbeat stays below.
-fn smallest_artifact(kind: ChannelKind) -> f64 {
+pub fn smallest_artifact(kind: ChannelKind) -> f64 {
     match kind {
         ChannelKind::Eeg => 60e-6,
         ChannelKind::Grad => 90e-12,

@@ -9,6 +9,7 @@ import { followLive, playReport } from "./drivers.js";
 import { Fields } from "./fields.js";
 import { markLabel } from "./glyphs.js";
 import { HeadView } from "./heads.js";
+import { showListening } from "./listening.js";
 import { Mri } from "./mri.js";
 import { showFit } from "./readouts.js";
 import { sketchOf } from "./sketch.js";
@@ -64,6 +65,7 @@ class Panels {
     const sketch = sketchOf(scene);
     this.#model = { scene, sketch };
     this.#fields.reset(scene, sketch.center);
+    showListening(scene, sketch.center, this.store.recording?.region_maps ?? []);
     this.#averages.reset(scene);
     this.#slices.reset(scene);
     showIf("key-region", scene.regions.length > 0);

@@ -38,6 +38,7 @@
 /** @typedef {{time: number, positions: Vector[]}} Truth */
 /** @typedef {(number | null)[]} SensorValues In SI units. */
 /** @typedef {{time: number, sample_time: number, measured: SensorValues, fitted: SensorValues}} Field */
+/** @typedef {{name: string, weights: number[], strongest: string}} RegionMap A weight per sensor. */
 /** @typedef {{trials: number, fit: Fit}} AverageStep */
 
 /**
@@ -61,6 +62,7 @@
  * @property {string} name
  * @property {string[]} bad_channels
  * @property {string[]} faults What is wrong with the signal or a region, in sentences.
+ * @property {RegionMap[]} region_maps
  * @property {number} updates
  * @property {number} valid
  * @property {number} triggers

@@ -25,11 +25,16 @@ pub fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
 
 /// Splits at the separator that gives the most rows of numbers.
 pub fn rows(text: &str) -> Vec<Row> {
+    rows_of(text, has_numbers)
+}
+
+/// Splits at the separator that gives the most rows that are `wanted`.
+pub fn rows_of(text: &str, wanted: fn(&[String]) -> bool) -> Vec<Row> {
     let score = |separator: &Option<char>| {
         lines(text)
             .take(SAMPLE)
             .map(|(_, line)| split(line, *separator))
-            .filter(|cells| has_numbers(cells))
+            .filter(|cells| wanted(cells))
             .count()
     };
     // `max_by_key` takes the last of equal scores. The order is reversed so that white space is

@@ -1,0 +1,217 @@
+//! The spectrum of a region's waveform, and whether it has a peak in the region's band.
+//!
+//! The spectrum is Welch's. The background of EEG and MEG is a straight line on logarithmic axes,
+//! the 1/f line, and a rhythm is a peak above it.
+
+use crate::numeric::median;
+use crate::signal::Filter;
+use nalgebra::Complex;
+use std::f64::consts::{PI, TAU};
+
+/// A segment is so long that the band is this many times its resolution wide: 2 s for 8 to 13 Hz.
+const RESOLUTIONS: f64 = 10.0;
+/// Frequencies lie half a resolution apart, and each is averaged with this many on either side.
+const SMOOTHING: usize = 2;
+/// The peak is looked for up to this factor beyond the band's edges.
+const MARGIN: f64 = 1.1;
+/// The 1/f line goes through the spectrum below the band and above it, as far as this factor from
+/// its edges: 2.7 to 6 Hz and 31 to 39 Hz for 8 to 13 Hz. That leaves out a rhythm's harmonic.
+const REACH: f64 = 3.0;
+const BELOW_BAND: f64 = 0.75;
+/// Where the filters pass less than this, the window's leakage would outweigh the signal.
+const LEAST_GAIN: f64 = 0.02;
+/// A clear peak stands this many dB above the line, which is twice its power. It also stands half as
+/// far above the lowest point on either side, so that a bend in the line is not taken for one.
+const CLEAR_DB: f64 = 3.0;
+/// It also stands this many standard errors above the line, which matters in under half a minute.
+const STANDARD_ERRORS: f64 = 4.0;
+/// Faster waveforms are averaged down to about this many samples per cycle of the highest frequency.
+const SAMPLES_PER_CYCLE: f64 = 8.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Peak {
+    pub hz: f64,
+    /// Above the 1/f line.
+    pub height_db: f64,
+}
+
+/// It allocates only in [`Spectrum::new`] and [`Spectrum::peak`].
+pub struct Spectrum {
+    band_hz: [f64; 2],
+    /// How many samples make a mean, the sum and the number of those so far, and the means' rate.
+    averaged: usize,
+    sum: f64,
+    summed: usize,
+    rate_hz: f64,
+    /// The means of the segment that is being filled, and the length of a whole one.
+    segment: Vec<f64>,
+    length: usize,
+    segments: usize,
+    bins: Vec<Bin>,
+}
+
+struct Bin {
+    hz: f64,
+    /// The filters' gain in power, which is taken out.
+    passed: f64,
+    power: f64,
+}
+
+impl Spectrum {
+    /// `filter` is what the waveform has been through.
+    pub fn new(band_hz @ [low, high]: [f64; 2], filter: &Filter, rate_hz: f64) -> Self {
+        let averaged = ((rate_hz / (SAMPLES_PER_CYCLE * REACH * high)) as usize).max(1);
+        // A very narrow band needs no finer spectrum than a usual one at its frequency.
+        let seconds = RESOLUTIONS / (high - low).max(0.38 * high);
+        let all = (1..).map(|n| f64::from(n) / (2.0 * seconds));
+        let bins = (all.take_while(|&hz| hz < (REACH * high).min(0.45 * rate_hz)))
+            .filter(|&hz| hz > (low / REACH).max(1.5 / seconds))
+            .map(|hz| Bin { hz, passed: filter.response(hz).norm_sqr(), power: 0.0 })
+            .filter(|bin| bin.passed > LEAST_GAIN.powi(2));
+        let rate_hz = rate_hz / averaged as f64;
+        let length = ((seconds * rate_hz) as usize).max(2);
+        let segment = Vec::with_capacity(length);
+        Self {
+            band_hz,
+            averaged,
+            sum: 0.0,
+            summed: 0,
+            rate_hz,
+            segment,
+            length,
+            segments: 0,
+            bins: bins.collect(),
+        }
+    }
+
+    /// Takes the next value of the waveform, or `None` for one that is not valid.
+    pub fn push(&mut self, value: Option<f64>) {
+        let Some(value) = value else {
+            (self.sum, self.summed) = (0.0, 0);
+            return self.segment.clear();
+        };
+        (self.sum, self.summed) = (self.sum + value, (self.summed + 1) % self.averaged);
+        if self.summed == 0 {
+            self.segment.push(std::mem::take(&mut self.sum));
+        }
+        if self.segment.len() == self.length {
+            self.add_segment();
+            self.segment.drain(..self.length / 2);
+        }
+    }
+
+    fn add_segment(&mut self) {
+        let mean = self.segment.iter().sum::<f64>() / self.length as f64;
+        let window_turn = Complex::cis(PI / self.length as f64);
+        for bin in &mut self.bins {
+            let turn = Complex::cis(-TAU * bin.hz / self.rate_hz);
+            let (mut sum, mut phasor, mut window) =
+                (Complex::<f64>::default(), Complex::from(1.0), Complex::from(1.0));
+            for value in &self.segment {
+                // Hann's window is the square of a sine.
+                sum += phasor * ((value - mean) * window.im * window.im);
+                (phasor, window) = (phasor * turn, window * window_turn);
+            }
+            bin.power += sum.norm_sqr() / bin.passed;
+        }
+        self.segments += 1;
+    }
+
+    /// How many segments the spectrum rests on. They overlap by half.
+    pub fn segments(&self) -> usize {
+        self.segments
+    }
+
+    /// The highest clear peak in the band or just beside it.
+    pub fn peak(&self) -> Option<Peak> {
+        let [low, high] = self.band_hz;
+        let line = self.line()?;
+        let ratios: Vec<f64> = self.bins.iter().map(|bin| bin.power / line(bin.hz)).collect();
+        let smoothed = |index: usize| {
+            let near =
+                &ratios[index.saturating_sub(SMOOTHING)..ratios.len().min(index + SMOOTHING + 1)];
+            10.0 * (near.iter().sum::<f64>() / near.len() as f64).log10()
+        };
+        let heights: Vec<f64> = (0..ratios.len()).map(smoothed).collect();
+        // Each segment adds about 1.5 independent values to a smoothed bin, and 10 / ln 10 is 4.34.
+        let clear = CLEAR_DB.max(STANDARD_ERRORS * 4.34 / (1.5 * self.segments as f64).sqrt());
+        let lowest = |side: &[f64]| side.iter().copied().fold(f64::INFINITY, f64::min);
+        let is_clear = |&index: &usize| {
+            let (height, (before, after)) =
+                (heights[index], (&heights[..index], &heights[index + 1..]));
+            (low / MARGIN..=high * MARGIN).contains(&self.bins[index].hz)
+                && before.last().into_iter().chain(after.first()).all(|&beside| beside <= height)
+                && height >= clear
+                && height - lowest(before).max(lowest(after)) >= clear / 2.0
+        };
+        let highest = (0..heights.len())
+            .filter(is_clear)
+            .max_by(|&a, &b| heights[a].total_cmp(&heights[b]))?;
+        Some(Peak { hz: self.bins[highest].hz, height_db: heights[highest] })
+    }
+
+    /// The 1/f line's power at a frequency. It goes through the medians of two stretches of the
+    /// spectrum, so that the mains in one of them does not move it.
+    fn line(&self) -> Option<impl Fn(f64) -> f64> {
+        let [low, high] = self.band_hz;
+        let below = self.bins.partition_point(|bin| bin.hz < BELOW_BAND * low).max(1);
+        let above = self.bins.partition_point(|bin| bin.hz < MARGIN * high);
+        let middle = |bins: &[Bin]| {
+            Some((
+                median(bins.iter().map(|bin| bin.hz.ln()))?,
+                median(bins.iter().map(|bin| bin.power.ln()))?,
+            ))
+        };
+        let last_third = above + 2 * (self.bins.len() - above) / 3;
+        let ((x0, y0), (x1, y1)) =
+            (middle(self.bins.get(..below)?)?, middle(&self.bins[last_third..])?);
+        Some(move |hz: f64| (y0 + (y1 - y0) * (hz.ln() - x0) / (x1 - x0)).exp())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::signal::FilterSettings;
+    use crate::testing::{gaussian, seeded};
+
+    /// The peak of a minute of noise whose power falls as 1/f^`exponent`, with a sine of a given size in it.
+    fn peak_of(seed: u64, rate_hz: f64, exponent: f64, hz: f64, size: f64) -> Option<Peak> {
+        let settings =
+            FilterSettings { highpass_hz: Some(1.0), lowpass_hz: Some(40.0), notch_hz: None };
+        let (mut filter, mut rng) = (Filter::new(&settings, rate_hz, 1), seeded(seed));
+        let mut spectrum = Spectrum::new([8.0, 13.0], &filter, rate_hz);
+        // Noise through low-passes an octave apart adds up to a power law.
+        let corners = [0.25_f64, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0];
+        let mut states = corners.map(|_| 0.0);
+        for n in 0..(60.0 * rate_hz) as usize {
+            let mut sample = [size * (TAU * hz * n as f64 / rate_hz).sin()];
+            for (state, corner) in states.iter_mut().zip(corners) {
+                let kept = (-TAU * corner / rate_hz).exp();
+                *state = kept * *state + (1.0 - kept * kept).sqrt() * gaussian(&mut rng, 1, 1)[0];
+                sample[0] += *state * (corner / 8.0).powf((1.0 - exponent) / 2.0);
+            }
+            filter.apply(&mut sample);
+            spectrum.push(Some(sample[0]));
+        }
+        spectrum.peak()
+    }
+
+    #[test]
+    fn noise_has_no_peak_whatever_its_slope() {
+        for seed in 0..20 {
+            assert_eq!(
+                peak_of(seed, 250.0, [0.5, 1.0, 1.5, 2.0][seed as usize % 4], 10.0, 0.0),
+                None
+            );
+        }
+    }
+
+    #[test]
+    fn a_rhythm_is_found_at_its_frequency_at_any_rate() {
+        for (rate_hz, hz) in [(128.0, 8.2), (250.0, 11.6), (2000.0, 13.1)] {
+            let peak = peak_of(1, rate_hz, 1.0, hz, 1.5).unwrap();
+            assert!((peak.hz - hz).abs() < 0.4 && peak.height_db > 5.0, "{hz}: {peak:?}");
+        }
+    }
+}
