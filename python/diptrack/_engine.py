@@ -27,7 +27,7 @@ class Outputs(NamedTuple):
     sources : numpy.recarray
         A record per sample: the waveforms of the dipoles and the regions.
     triggers : numpy.recarray
-        A record per trigger: the time that it aims at, and its name.
+        A record per trigger: the time that it aims at, its name, and the columns of its CSV file.
     evoked : numpy.recarray
         A record per trial: the fit of the running average.
     """

@@ -8,7 +8,8 @@ use crate::{Result, limits};
 use std::path::PathBuf;
 
 pub(super) const KEYS: &[&str] = &[
-    "stream", "sensors", "bads", "unit", "labels", "rename", "info", "rate_hz", "clock", "delay_ms",
+    "stream", "sensors", "bads", "unit", "labels", "rename", "info", "rate_hz", "clock",
+    "delay_ms", "invert",
 ];
 
 /// The value of `input.sensors`: its name, and the kinds of channel that it stands for.
@@ -34,6 +35,8 @@ pub struct Input {
     pub clock: Clock,
     /// A delay inside the amplifier that its timestamps do not show, in seconds.
     pub delay: f64,
+    /// The amplifier sends every channel with the opposite sign.
+    pub invert: bool,
 }
 
 impl Input {
@@ -51,6 +54,7 @@ impl Input {
             rename: input.get("rename", read_renames)?.unwrap_or_default(),
             info: input.get("info", Node::path)?,
             rate_hz: input.number("rate_hz", limits::LOWEST_RATE_HZ..=limits::RATE_HZ)?,
+            invert: input.get("invert", Node::flag)?.unwrap_or(false),
             clock: input.get("clock", |node| node.choice(&clocks))?.unwrap_or_default(),
             delay: milli(input.number("delay_ms", 0.0..=1000.0)?.unwrap_or(0.0)),
         })

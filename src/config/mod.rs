@@ -24,15 +24,16 @@ pub use document::Document;
 pub use events::Events;
 pub use head::Head;
 pub use input::{EEG, Input, MEG, SensorChoice};
+pub use output::{Safety, Serial, SerialFormat};
 pub use regions::{Center, Region, Shape, Weights};
 pub use units::{UnitChoice, UnitOverride};
 
 use crate::Result;
 use crate::solver::SolverSettings;
-use crate::tracking::TriggerSettings;
+use crate::tracking::{ScheduleSettings, TriggerSettings};
 use artifacts::Artifacts;
 use node::{Layout, Node, Source};
-use output::{Outlets, Safety};
+use output::Outlets;
 use processing::{Filter, Noise, Window};
 use std::path::{Path, PathBuf};
 
@@ -47,6 +48,7 @@ const LAYOUT: &Layout = &[
     ("output", output::OUTPUT_KEYS),
     ("regions", regions::KEYS),
     ("triggers", triggers::KEYS),
+    ("schedule", triggers::SCHEDULE_KEYS),
     ("events", events::KEYS),
     ("artifacts", artifacts::KEYS),
     ("safety", output::SAFETY_KEYS),
@@ -66,6 +68,7 @@ pub struct Config {
     pub(crate) output: Outlets,
     pub(crate) regions: Vec<Region>,
     pub(crate) triggers: Vec<TriggerSettings>,
+    pub(crate) schedule: Option<ScheduleSettings>,
     pub(crate) events: Option<Events>,
     pub(crate) artifacts: Artifacts,
     pub(crate) safety: Safety,
@@ -101,17 +104,32 @@ impl Config {
         let noise = Noise::read(&top)?;
         let solver = processing::read_solver(&top.part("solver")?)?;
         let regions = regions::read_regions(&top, solver.count.most(), noise.baseline.is_some())?;
+        let (output, triggers) = (Outlets::read(&top)?, triggers::read_triggers(&top, &regions)?);
+        let safety = Safety::read(&top, output.serial.as_ref())?;
+        if output.serial.is_some() && triggers.is_empty() {
+            return Err(top
+                .node
+                .error("has output.serial but no triggers", "add one under triggers"));
+        }
+        if triggers.len() > 1 && safety.min_interval.is_none() {
+            tracing::warn!(
+                "each of the {} triggers rests only after itself, so two of them can fire at almost \
+                 the same moment; set safety.min_interval_ms to keep all of them apart",
+                triggers.len()
+            );
+        }
         Ok(Self {
             path: None,
             input: Input::read(&top)?,
             head: Head::read(&top, anatomy.is_some())?,
             filter: Filter::read(&top)?,
             window: Window::read(&top)?,
-            output: Outlets::read(&top)?,
-            triggers: triggers::read_triggers(&top, &regions)?,
+            schedule: top.get("schedule", |node| triggers::read_schedule(node, &triggers))?,
+            output,
+            triggers,
             events: top.get("events", Events::read)?,
             artifacts: Artifacts::read(&top)?,
-            safety: Safety::read(&top)?,
+            safety,
             anatomy,
             noise,
             solver,

@@ -16,7 +16,6 @@ mod worker;
 mod worker_client;
 
 pub use fit_path::FitPath;
-pub use region_outputs::Timing;
 pub use sample_path::SamplePath;
 pub use setup::Setup;
 pub use worker::{NoiseEstimate, Worker};
@@ -106,18 +105,24 @@ impl Engine {
         mut emit: impl FnMut(Output<'_>),
     ) -> Result<()> {
         self.sample_path.check(samples, times)?;
-        let timing = Timing { withhold: (!pace.fire).then_some(Suppression::Stale), now: None };
+        let withhold = (!pace.fire).then_some(Suppression::Stale);
         while !times.is_empty() {
             let count = times.len().min(self.samples_to_update()).min(BLOCK);
             let (block, stamps);
             (block, samples) = samples.split_at(count * self.input_channels);
             (stamps, times) = times.split_at(count);
             let (started, mut emitting) = (Instant::now(), Duration::ZERO);
-            self.sample_path.push(block, stamps, timing, |output| {
-                let started = Instant::now();
-                emit(output);
-                emitting += started.elapsed();
-            })?;
+            self.sample_path.push(
+                block,
+                stamps,
+                withhold,
+                |_| Ok(()),
+                |output| {
+                    let started = Instant::now();
+                    emit(output);
+                    emitting += started.elapsed();
+                },
+            )?;
             self.fit_path.busy += started.elapsed().saturating_sub(emitting);
             self.fit_path.advance(pace.solve, &mut emit);
         }

@@ -1,25 +1,14 @@
-//! The sample path's side of the regions: their waveforms and rhythms, and the triggers on them.
+//! The sample path's side of the regions: their waveforms and rhythms, and whether to trust them.
 
 use super::latest_fit::LatestFit;
 use super::setup::Setup;
-use crate::model::{
-    Counts, Dipole, NAM_PER_AM, Notice, NoticeSender, Output, RegionColumn, Status, Suppression,
-};
+use crate::model::{Dipole, NAM_PER_AM, Notice, NoticeSender, RegionColumn, Status, Suppression};
 use crate::numeric::dot;
 use crate::signal::{Filter, Quality, SampleInfo};
-use crate::tracking::{Reading, Region, Reward, Rhythm, Trigger, TriggerSettings};
+use crate::tracking::{Reading, Region, Regions, Reward, Rhythm};
 
 /// The time constant with which a region's weights follow those of the newest fit, in seconds.
 const GLIDE: f64 = 0.1;
-
-/// What a live caller knows of the samples that it pushes. The default suits a recording.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Timing {
-    /// A reason why no trigger may fire on them.
-    pub withhold: Option<Suppression>,
-    /// The present moment on the samples' clock, against which a trigger can be too late.
-    pub now: Option<f64>,
-}
 
 /// What is known when a sample arrives.
 pub struct Conditions<'a> {
@@ -29,7 +18,6 @@ pub struct Conditions<'a> {
     pub fit: &'a LatestFit,
     /// The solver is behind, so `fit` describes samples that are long gone.
     pub is_fit_stale: bool,
-    pub timing: Timing,
 }
 
 struct RegionState {
@@ -79,7 +67,6 @@ impl RegionState {
 pub struct RegionOutputs {
     columns: Vec<(usize, RegionColumn)>,
     regions: Vec<RegionState>,
-    triggers: Vec<Trigger>,
     /// The share of the way to the newest weights that is covered at each sample.
     glide: f64,
     /// Whether the weights have been set from a model that fits the noise.
@@ -105,11 +92,9 @@ impl RegionOutputs {
             is_blind: false,
             doubt: Some(Suppression::Settling),
         });
-        let trigger = |settings: &TriggerSettings| Trigger::new(settings.clone(), setup.rate_hz);
         Self {
             columns: setup.region_columns(),
             regions: regions.collect(),
-            triggers: setup.triggers.iter().map(trigger).collect(),
             glide: (GLIDE * setup.rate_hz).max(1.0).recip(),
             has_weights: false,
             window: setup.window_samples,
@@ -160,37 +145,13 @@ impl RegionOutputs {
         row.extend(self.columns.iter().map(value));
     }
 
-    /// Emits the triggers that the last [`Self::read`] calls for, and counts those that are suppressed.
-    pub fn fire_triggers(
-        &mut self,
-        now: &Conditions,
-        counts: &mut Counts,
-        emit: &mut impl FnMut(Output<'_>),
-    ) {
-        for (index, trigger) in self.triggers.iter_mut().enumerate() {
-            let state = &self.regions[trigger.settings.region];
-            let suppression = |settings: &TriggerSettings| {
-                let of_dipole =
-                    settings.min_gof_percent.and_then(|least| by_dipole(least, &state.region, now));
-                now.timing.withhold.or(state.doubt).or(of_dipole)
-            };
-            let (time, is_trusted) = (now.info.time, state.is_settled());
-            match trigger.step(time, now.timing.now, &state.reading, is_trusted, suppression) {
-                Some(Ok(time)) => {
-                    counts.triggers += 1;
-                    emit(Output::Trigger { time, index });
-                }
-                Some(Err(reason)) => counts.suppressed[reason as usize] += 1,
-                None => {}
-            }
-        }
+    /// The regions as the last [`Self::read`] left them, for the triggers.
+    pub fn at<'a>(&'a self, now: &'a Conditions) -> impl Regions + 'a {
+        (self, now)
     }
 
     /// Notes a disturbance, and says whether the sample is free of any.
     fn note_quality(&mut self, now: &Conditions) -> bool {
-        if now.info.quality == Quality::AfterGap {
-            self.triggers.iter_mut().for_each(Trigger::forget_clock);
-        }
         self.disturbance = match now.info.quality {
             Quality::Good if now.fit.is_calibrated => return true,
             Quality::Settling => self.disturbance,
@@ -200,6 +161,21 @@ impl RegionOutputs {
             }
         };
         false
+    }
+}
+
+impl Regions for (&RegionOutputs, &Conditions<'_>) {
+    fn reading(&self, region: usize) -> &Reading {
+        &self.0.regions[region].reading
+    }
+
+    fn is_settled(&self, region: usize) -> bool {
+        self.0.regions[region].is_settled()
+    }
+
+    fn doubt(&self, region: usize, min_gof_percent: Option<f64>) -> Option<Suppression> {
+        let state = &self.0.regions[region];
+        state.doubt.or_else(|| by_dipole(min_gof_percent?, &state.region, self.1))
     }
 }
 

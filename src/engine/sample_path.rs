@@ -2,15 +2,15 @@
 //! and triggers. It never waits for a fit.
 
 use super::latest_fit::LatestFit;
-use super::region_outputs::{Conditions, RegionOutputs, Timing};
+use super::region_outputs::{Conditions, RegionOutputs};
 use super::sample_queue::{Entry, QueueWriter};
 use super::setup::Setup;
-use crate::model::{Counts, NAM_PER_AM, NoticeSender, Output};
+use crate::model::{Counts, Firing, NAM_PER_AM, Notice, NoticeSender, Output, Suppression};
 use crate::numeric::{convert, dot};
 use crate::signal::{
     Filter, FlankFilter, Interpolator, Preprocessor, Quality, Reader, Stage, quality,
 };
-use crate::tracking::{Region, TriggerChannel};
+use crate::tracking::{Region, TriggerChannel, Triggers};
 use crate::{Error, Result};
 
 /// A fit that is this many seconds older than a hop explains is too old to say where the source is.
@@ -23,7 +23,11 @@ pub struct SamplePath {
     /// A copy of the fit's filter, which is only asked for its response.
     pub(super) filter: Filter,
     trigger_channel: Option<TriggerChannel>,
+    /// The channel on which a trigger box's codes may come back.
+    echo_channel: Option<TriggerChannel>,
     regions: RegionOutputs,
+    pub triggers: Triggers,
+    notices: NoticeSender,
     pub(super) queue: QueueWriter,
     latest_fit: triple_buffer::Output<LatestFit>,
     /// How many samples have come since the newest fit arrived, and how many make it stale.
@@ -63,7 +67,7 @@ impl SamplePath {
             stages,
             filter.settling(),
             interpolator,
-            notices,
+            notices.clone(),
         );
         Self {
             input_delay: setup.input_delay,
@@ -71,6 +75,12 @@ impl SamplePath {
             preprocessor,
             filter,
             trigger_channel: setup.events.as_ref().and_then(TriggerChannel::new),
+            echo_channel: setup
+                .echo_channel
+                .clone()
+                .map(|channel| TriggerChannel::on(channel, Vec::new())),
+            triggers: Triggers::new(&setup.triggers, setup.schedule, setup.min_interval, *rate_hz),
+            notices,
             queue,
             latest_fit,
             fit_age: 0,
@@ -83,17 +93,23 @@ impl SamplePath {
     }
 
     /// Takes in samples, queues them for the fit path, and emits their triggers and source
-    /// waveforms.
+    /// waveforms. `withhold` is a reason why no trigger may fire on them, and `last_check` may
+    /// refuse each trigger just before it is emitted.
     pub fn push(
         &mut self,
         samples: &[f64],
         times: &[f64],
-        timing: Timing,
+        withhold: Option<Suppression>,
+        mut last_check: impl FnMut(&Firing) -> std::result::Result<(), Suppression>,
         mut emit: impl FnMut(Output<'_>),
     ) -> Result<()> {
         self.check(samples, times)?;
         for (input, &time) in samples.chunks(self.input_channels).zip(times) {
-            self.take(input, time - self.input_delay, timing, &mut emit);
+            if let Some(code) = self.echo_channel.as_mut().and_then(|channel| channel.onset(input))
+            {
+                self.notices.post(Notice::Code { code, time });
+            }
+            self.take(input, time - self.input_delay, withhold, &mut last_check, &mut emit);
         }
         Ok(())
     }
@@ -119,7 +135,8 @@ impl SamplePath {
         &mut self,
         input: &[f64],
         time: f64,
-        timing: Timing,
+        withhold: Option<Suppression>,
+        last_check: &mut impl FnMut(&Firing) -> std::result::Result<(), Suppression>,
         emit: &mut impl FnMut(Output<'_>),
     ) {
         let info = self.preprocessor.take(input, time);
@@ -142,10 +159,19 @@ impl SamplePath {
             slot.filter(|_| has_values).map_or(f64::NAN, |_| NAM_PER_AM * dot(unmixer, sample))
         }));
         let is_fit_stale = self.fit_age > self.stale_fit_age;
-        let conditions = Conditions { info, has_values, fit, is_fit_stale, timing };
+        let conditions = Conditions { info, has_values, fit, is_fit_stale };
         self.regions.read(self.preprocessor.output(Reader::Regions), &conditions, &mut self.row);
         // Triggers go out before the waveforms, since they are in the greater hurry.
-        self.regions.fire_triggers(&conditions, &mut self.counts, emit);
+        let (regions, fired) = (self.regions.at(&conditions), self.counts.triggers);
+        self.triggers.step(time, &regions, withhold, &mut self.counts, |firing| {
+            last_check(&firing).map(|()| emit(firing.into()))
+        });
+        if self.counts.triggers > fired
+            && let trials = self.triggers.trials()
+            && trials.planned == Some(trials.done)
+        {
+            self.notices.post(Notice::TrialsDone { trials: trials.done });
+        }
         emit(Output::Sources { time, values: &self.row });
     }
 

@@ -1,10 +1,13 @@
 //! Everything that an engine is built from, with files read and names resolved.
 
-use crate::model::{Anatomy, LeadField, RegionColumn, Scene, Sensor, Vec3};
+use crate::model::{Anatomy, LeadField, PhaseRegion, RegionColumn, Scene, Sensor, Vec3};
 use crate::signal::quality::EyeSignal;
-use crate::signal::{ArtifactSettings, FilterSettings, FlankSettings, NoiseModel};
+use crate::signal::{ArtifactSettings, Filter, FilterSettings, FlankSettings, NoiseModel};
 use crate::solver::SolverSettings;
-use crate::tracking::{EventSettings, RegionSettings, TriggerSettings, Uncertainty};
+use crate::tracking::{
+    ChannelSettings, EventSettings, RegionSettings, ScheduleSettings, TriggerSettings, Uncertainty,
+    zero_phase_filter,
+};
 use nalgebra::DMatrix;
 use std::sync::Arc;
 
@@ -40,6 +43,12 @@ pub struct Setup {
     pub uncertainty: Uncertainty,
     pub regions: Vec<RegionSettings>,
     pub triggers: Vec<TriggerSettings>,
+    pub schedule: Option<ScheduleSettings>,
+    /// The least time between any two triggers, in seconds.
+    pub min_interval: Option<f64>,
+    /// Whether the triggers go to a box, and the channel on which its codes may come back.
+    pub has_box: bool,
+    pub echo_channel: Option<ChannelSettings>,
     pub events: Option<EventSettings>,
 }
 
@@ -76,6 +85,26 @@ impl Setup {
         columns
     }
 
+    fn phase_regions(&self) -> Vec<PhaseRegion> {
+        let filter = Filter::new(&self.filter, self.rate_hz, 0);
+        let regions = self.regions.iter().enumerate().filter_map(
+            |(region, &RegionSettings { band_hz, .. })| {
+                let aims_here = |&t: &usize| {
+                    self.triggers[t].region == region && self.triggers[t].phase.is_some()
+                };
+                let triggers: Vec<_> = (0..self.triggers.len()).filter(aims_here).collect();
+                let zero_phase = || zero_phase_filter(band_hz, &filter, self.rate_hz);
+                (!triggers.is_empty()).then(|| PhaseRegion {
+                    region,
+                    triggers,
+                    band_hz,
+                    zero_phase: zero_phase(),
+                })
+            },
+        );
+        regions.collect()
+    }
+
     pub(super) fn scene(&self, points: Vec<Vec3>) -> Scene {
         let dipoles = (1..=self.solver.count.most()).map(|slot| (format!("d{slot}"), "nAm"));
         let regions = self.region_columns().into_iter().map(|(region, column)| {
@@ -91,6 +120,8 @@ impl Setup {
             source_labels,
             source_units,
             triggers: self.triggers.iter().map(|trigger| trigger.name.clone()).collect(),
+            phase_regions: self.phase_regions(),
+            has_box: self.has_box,
             event_codes: self.events.iter().flat_map(|events| events.codes.clone()).collect(),
             trigger_channel: (self.events.as_ref())
                 .and_then(|events| Some(events.channel.as_ref()?.label.clone())),

@@ -1,11 +1,12 @@
 //! Feeds the input's samples to an engine, and replaces the engine when the header changes.
 
+use super::arming::Arming;
 use super::fit_thread::FitIo;
 use super::input::{Arrival, Sink};
 use super::lsl;
 use super::model::{Model, UnitCheck};
 use super::output::{EngineReports, Publishers};
-use super::pipeline::Pipeline;
+use super::pipeline::{Pipeline, Stimulation};
 use super::priority::{Governor, Level};
 use super::threads::InputStatus;
 use super::watchdog::{Activity, OnStall, STALL_LIMIT, Watchdog};
@@ -20,6 +21,7 @@ const PIECE: usize = 64;
 
 pub struct Feeder {
     config: Config,
+    arming: Arming,
     input_status: Arc<InputStatus>,
     watchdog: Watchdog,
     activity: Activity,
@@ -35,12 +37,14 @@ pub struct Feeder {
 impl Feeder {
     pub fn new(
         config: Config,
+        arming: Arming,
         input_status: Arc<InputStatus>,
         watchdog: Watchdog,
         engines: Sender<EngineReports>,
     ) -> Self {
         Self {
             config,
+            arming,
             input_status,
             activity: watchdog.watch("inlet", STALL_LIMIT, OnStall::EndRun),
             watchdog,
@@ -58,10 +62,12 @@ impl Feeder {
         mut model: Model,
         held: usize,
         publishers: Publishers,
+        stimulation: Stimulation,
         io: FitIo,
     ) -> Result<()> {
         (self.channels, self.unit_check) = (model.channels, model.unit_check.take());
-        let (pipeline, reports) = Pipeline::start(model, held, publishers, io, &self.watchdog)?;
+        let (pipeline, reports) =
+            Pipeline::start(model, held, publishers, stimulation, io, &self.watchdog)?;
         let _ = self.engines.send(reports);
         self.pipeline = Ok(pipeline);
         Ok(())
@@ -70,7 +76,7 @@ impl Feeder {
     /// Lets the engine take in the samples that still wait, and closes the outlets.
     pub fn finish(self) -> Result<()> {
         self.activity.rest();
-        self.pipeline?.finish().map(|(publishers, _)| publishers.close())
+        self.pipeline?.finish().map(|(publishers, ..)| publishers.close())
     }
 }
 
@@ -86,10 +92,10 @@ impl Sink for Feeder {
     }
 
     fn switch_to(&mut self, model: Model, held: usize) -> Result<()> {
-        let (mut publishers, io) =
+        let (mut publishers, stimulation, io) =
             std::mem::replace(&mut self.pipeline, Err(no_engine()))?.finish()?;
         publishers.change_engine(&model.info.scene)?;
-        self.start(model, held, publishers, io)
+        self.start(model, held, publishers, stimulation, io)
     }
 
     fn write(&mut self, arrivals: &[Arrival], values: &[f64]) {
@@ -109,6 +115,12 @@ impl Sink for Feeder {
 
     /// Reconnecting and building a model may take any time, and the status shows them.
     fn set_outage(&mut self, outage: Option<Status>) {
+        // An "arm" that came during the outage does not outlast it either.
+        if self.config.safety.start_paused
+            && outage.is_some() != self.input_status.outage().is_some()
+        {
+            self.arming.set(false, "because the stream was lost");
+        }
         self.input_status.set_outage(outage);
         if outage.is_some() {
             self.activity.rest();

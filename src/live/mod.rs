@@ -11,6 +11,7 @@
 //! A trigger needs no hand-over between threads, and a track needs one. The two threads on the
 //! data's path write only to sockets that do not block. Whatever may block comes after the collector.
 
+mod arming;
 mod feeder;
 mod fit_thread;
 mod input;

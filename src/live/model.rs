@@ -24,11 +24,17 @@ impl Model {
         let start = Instant::now();
         let plan = config.setup(header, preview, Purpose::Track)?;
         let (window_samples, hop_samples) = (plan.setup.window_samples, plan.setup.hop_samples);
-        let triggers = plan.setup.triggers.clone();
+        let (triggers, filter) = (plan.setup.triggers.clone(), plan.setup.filter);
         let engine = Engine::from_setup(plan.setup)?;
         let (scene, bad_channels) = (engine.scene().clone(), plan.bad_channels);
-        let info =
-            Arc::new(EngineInfo { scene, window_samples, hop_samples, triggers, bad_channels });
+        let info = Arc::new(EngineInfo {
+            scene,
+            filter,
+            window_samples,
+            hop_samples,
+            triggers,
+            bad_channels,
+        });
         let channels = header.channels.len();
         let unit_check = (!config.needs_preview(header)).then(|| UnitCheck {
             info: info.clone(),

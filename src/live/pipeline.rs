@@ -6,14 +6,16 @@ use super::input::Arrival;
 use super::lsl;
 use super::model::Model;
 use super::output::{
-    EngineInfo, EngineReports, Progress, Publishers, Reporter, SamplePublisher, report_channel,
+    BoxLink, EngineInfo, EngineReports, Progress, Publishers, Reporter, SamplePublisher,
+    TriggerGate, report_channel,
 };
 use super::pacer;
 use super::threads;
 use super::watchdog::{OnStall, Watchdog};
 use crate::Result;
-use crate::engine::{SamplePath, Timing};
-use crate::model::{Output, Suppression};
+use crate::engine::SamplePath;
+use crate::model::{Firing, Output, Suppression};
+use crate::tracking::TriggerHistory;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,7 +28,15 @@ const SPARE_REPORTS: usize = 1024;
 const WORKER_LIMIT: Duration = Duration::from_secs(30);
 const WORKER_BUILDS: u32 = 10;
 
+/// The triggers' way out, and what has fired. It passes from one engine to the next.
+pub struct Stimulation {
+    pub gate: TriggerGate,
+    pub trigger_box: Option<BoxLink>,
+    pub history: Option<TriggerHistory>,
+}
+
 pub struct Pipeline {
+    stimulation: Stimulation,
     path: SamplePath,
     publisher: SamplePublisher,
     reporter: Reporter,
@@ -46,6 +56,7 @@ impl Pipeline {
         model: Model,
         held: usize,
         publishers: Publishers,
+        mut stimulation: Stimulation,
         io: FitIo,
         watchdog: &Watchdog,
     ) -> Result<(Self, EngineReports)> {
@@ -66,13 +77,17 @@ impl Pipeline {
         let reports =
             EngineReports { info: info.clone(), samples, fits, notices: engine.notices().clone() };
 
-        let (path, fit_path) = engine.split(capacity);
+        let (mut path, fit_path) = engine.split(capacity);
+        if let Some(history) = stimulation.history.take() {
+            path.triggers.history = history;
+        }
         let Publishers { samples: publisher, fits } = publishers;
         let fit_thread =
             FitThread::start(fit_path, &info, capacity - span / 4, fits, fit_reporter, io)?;
         let (hop_end, progress) = (info.window_samples as u64, Progress::default());
         Ok((
             Self {
+                stimulation,
                 path,
                 publisher,
                 reporter,
@@ -96,6 +111,11 @@ impl Pipeline {
         max_age: f64,
     ) -> Result<()> {
         let start = lsl::clock();
+        while let Some(firing) =
+            self.stimulation.trigger_box.as_ref().and_then(BoxLink::next_unsent)
+        {
+            self.path.triggers.take_back(&firing);
+        }
         let counts_behind = (newer..newer + arrivals.len()).rev();
         for ((arrival, sample), behind) in
             arrivals.iter().zip(values.chunks(self.channels)).zip(counts_behind)
@@ -103,7 +123,7 @@ impl Pipeline {
             let now = lsl::clock();
             let is_fresh =
                 pacer::is_fresh(arrival, behind as f64 / self.info.scene.rate_hz, now, max_age);
-            self.take_sample(arrival, sample, is_fresh, now)?;
+            self.take_sample(arrival, sample, is_fresh)?;
         }
         self.publisher.flush();
         let counts = self.path.counts();
@@ -114,19 +134,13 @@ impl Pipeline {
             self.publisher.end_hop();
         }
         self.wake_fit_thread();
-        self.progress.counts = self.publisher.gate.correct(counts);
+        (self.progress.counts, self.progress.trials) = (counts, Some(self.path.triggers.trials()));
         self.progress.busy += lsl::clock() - start;
         self.reporter.progress(self.progress);
         Ok(())
     }
 
-    fn take_sample(
-        &mut self,
-        arrival: &Arrival,
-        sample: &[f64],
-        is_fresh: bool,
-        now: f64,
-    ) -> Result<()> {
+    fn take_sample(&mut self, arrival: &Arrival, sample: &[f64], is_fresh: bool) -> Result<()> {
         if arrival.restart && self.progress.newest.is_some() {
             self.path.interrupt();
         }
@@ -136,16 +150,24 @@ impl Pipeline {
         self.progress.unfitted += u64::from(self.path.queue_room() == 0);
         self.progress.newest = Some(arrival.time);
         self.fit_thread.announce(*arrival);
-        let withhold = match (arrival.is_verified, is_fresh) {
-            (false, _) => Some(Suppression::UnverifiedClock),
-            (true, false) => Some(Suppression::Stale),
-            (true, true) => None,
+        let Self { path, publisher, reporter, stimulation, .. } = self;
+        let Stimulation { gate, trigger_box, .. } = stimulation;
+        let withhold = match () {
+            _ if gate.is_paused() => Some(Suppression::Paused),
+            _ if !arrival.is_verified => Some(Suppression::UnverifiedClock),
+            _ if !is_fresh => Some(Suppression::Stale),
+            _ => None,
         };
-        let timing = Timing { withhold, now: Some(now) };
-        let Self { path, publisher, reporter, .. } = self;
-        path.push(sample, &[arrival.time], timing, |output| match output {
-            Output::Trigger { time, index } => {
-                if publisher.trigger(index, time, arrival.fresh_until) {
+        let last_check = |firing: &Firing| {
+            let pulse = gate.pass(*firing, arrival.fresh_until, lsl::clock())?;
+            trigger_box.iter().for_each(|trigger_box| trigger_box.send(pulse));
+            Ok(())
+        };
+        path.push(sample, &[arrival.time], withhold, last_check, |output| match output {
+            Output::Trigger { time, index, .. } => {
+                publisher.trigger(index, time);
+                // A trigger box reports it, once it knows when the code was written.
+                if trigger_box.is_none() {
                     reporter.output(output, f64::NAN);
                 }
             }
@@ -175,8 +197,10 @@ impl Pipeline {
     }
 
     /// Lets the fit path take in what is queued, and gives back what outlasts the engine.
-    pub fn finish(self) -> Result<(Publishers, FitIo)> {
+    pub fn finish(self) -> Result<(Publishers, Stimulation, FitIo)> {
         let (fits, io) = self.fit_thread.finish()?;
-        Ok((Publishers { samples: self.publisher, fits }, io))
+        let stimulation =
+            Stimulation { history: Some(self.path.triggers.history), ..self.stimulation };
+        Ok((Publishers { samples: self.publisher, fits }, stimulation, io))
     }
 }

@@ -16,6 +16,8 @@ pub enum Level {
     Fits,
     /// Above `Fits`, so that a trigger interrupts a solve.
     Samples,
+    /// Above all, so that a trigger box gets its code on time.
+    Pulses,
 }
 
 thread_local! {
@@ -51,6 +53,7 @@ fn set(level: Level) -> Result<(), thread_priority::Error> {
         // Within the range of macOS, and below Linux's interrupt threads at 50.
         Level::Fits => (Realtime(Fifo), 35),
         Level::Samples => (Realtime(Fifo), 40),
+        Level::Pulses => (Realtime(Fifo), 45),
     };
     let thread = thread_priority::thread_native_id();
     thread_priority::set_thread_priority_and_policy(thread, priority(value)?, policy)
@@ -62,7 +65,7 @@ fn set(level: Level) -> Result<(), thread_priority::Error> {
     let value = match level {
         Level::Normal => 47,
         Level::Fits => 80,
-        Level::Samples => 99,
+        Level::Samples | Level::Pulses => 99,
     };
     thread_priority::set_current_thread_priority(priority(value)?)
 }

@@ -1,22 +1,25 @@
 //! A live run from start to end.
 
+use super::arming::Arming;
 use super::feeder::Feeder;
 use super::fit_thread::FitIo;
-use super::input::{Input, Marker, Received};
+use super::input::{Input, Marker, Received, operator};
 use super::model::Model;
 use super::output::{
-    self, BackgroundThread, Collector, Monitor, Observer, Osc, OutletHeaders, Publishers, Viewer,
+    self, BackgroundThread, Collector, Monitor, Observer, Osc, OutletHeaders, Publishers,
+    TriggerBox, TriggerGate, Viewer,
 };
+use super::pipeline::Stimulation;
 use super::stop::{Stop, TICK};
 use super::summary;
 use super::threads::{self, InputStatus};
 use super::watchdog::{OnStall, STALL_LIMIT, Watchdog};
 use crate::Result;
-use crate::config::Config;
+use crate::config::{Config, SerialFormat};
 use crate::formats::table::{self, Paths, Table};
 use crate::model::{FieldMap, Update};
 use crate::view::Feed;
-use crossbeam_channel::{Receiver, bounded, unbounded};
+use crossbeam_channel::{Receiver, bounded, never, unbounded};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -39,6 +42,8 @@ struct Start {
     model: Model,
     markers: Receiver<Marker>,
     osc: Option<Osc>,
+    arming: Arming,
+    trigger_box: Option<TriggerBox>,
 }
 
 impl Session {
@@ -61,23 +66,30 @@ impl Session {
         table::check_outputs(&self.paths.all(), false, &config.files())?;
         let output = &config.output;
         let osc = output.osc.as_deref().map(Osc::open).transpose()?;
+        let (arming, min_interval) =
+            (Arming::new(!config.safety.start_paused), config.safety.min_interval.unwrap_or(0.0));
+        let open_box = |serial| TriggerBox::open(serial, min_interval, &arming, stop);
+        let trigger_box = output.serial.as_ref().map(open_box).transpose()?;
         let mut input = Input::open(config, stop)?;
         if let Some(namesake) = input.in_reach().iter().find(|other| other.name == output.name) {
             tracing::warn!("readers may mistake {namesake} for our tracks; change output.name");
         }
         let markers = input.start_markers()?;
         let model = input.prepare(|header, preview| Model::build(config, header, preview))?;
-        Ok(model.map(|model| Start { input, model, markers, osc }))
+        Ok(model.map(|model| Start { input, model, markers, osc, arming, trigger_box }))
     }
 
     fn serve(&self, start: Start, watchdog: &Watchdog, observe: Observer) -> Result<()> {
-        let Start { input, model, markers, osc } = start;
+        let Start { input, model, markers, osc, arming, trigger_box } = start;
         let Self { config, paths, .. } = self;
         let subject = self.subject.clone().unwrap_or_else(|| output::subject_of(input.stream()));
         let headers = OutletHeaders { name: config.output.name.clone(), subject };
         let publishers = Publishers::open(headers, &model.info, osc, config.input.clock)?;
         let tables = Table::create_all(paths, &model.info.scene, &config.files())?;
         tracing::info!("publishing {:?}; Ctrl-C stops", config.output.name);
+        if !config.triggers.is_empty() {
+            operator::listen(&config.safety, &arming, &self.stop)?;
+        }
 
         let input_status = Arc::new(InputStatus::default());
         let ((to_fill, blank_maps), (filled_maps, filled)) = (bounded(1), bounded(1));
@@ -86,19 +98,37 @@ impl Session {
         let viewer =
             self.view.clone().map(|feed| Viewer { feed, blank_maps: to_fill, filled_maps: filled });
         let (name, info) = (input.stream().name.clone(), model.info.clone());
-        let monitor =
-            Monitor::new(config.clone(), name, info.clone(), input_status.clone(), viewer, observe);
+        let monitor = Monitor::new(
+            config.clone(),
+            arming.clone(),
+            name,
+            info.clone(),
+            input_status.clone(),
+            viewer,
+            observe,
+        );
         let writers = tables.into_iter().map(|table| BackgroundThread::start(table, watchdog));
         let mut background = writers.collect::<Result<Vec<_>>>()?;
         background.push(BackgroundThread::start(monitor, watchdog)?);
         let (engines, to_collect) = unbounded();
-        let mut collector = Collector::new(to_collect, background);
+        let pulses = trigger_box.as_ref().map_or_else(never, |open| open.outcomes.clone());
+        let mut collector = Collector::new(to_collect, pulses, background);
 
-        let mut feeder =
-            Feeder::new(config.clone(), input_status.clone(), watchdog.clone(), engines);
+        let mut feeder = Feeder::new(
+            config.clone(),
+            arming.clone(),
+            input_status.clone(),
+            watchdog.clone(),
+            engines,
+        );
         let activity = watchdog.watch("fit", STALL_LIMIT, OnStall::EndRun);
         let io = FitIo { input_status, markers, blank_maps, filled_maps, activity };
-        feeder.start(model, input.held(), publishers, io)?;
+        let stimulation = Stimulation {
+            gate: TriggerGate::new(&info.triggers, &config.safety, arming),
+            trigger_box: trigger_box.as_ref().map(|open| open.link.clone()),
+            history: None,
+        };
+        feeder.start(model, input.held(), publishers, stimulation, io)?;
         let inlet = threads::spawn("inlet", move || {
             let received = input.run(&mut feeder);
             let finished = feeder.finish();
@@ -107,8 +137,12 @@ impl Session {
         self.stop_when_due()?;
 
         let received = self.supervise(inlet, &mut collector, watchdog);
+        drop(trigger_box);
         let (published, written) = collector.finish();
         summary::log(&received?, &published, &info.scene);
+        if let Some(serial) = &config.output.serial {
+            published.timing.log(serial.format != SerialFormat::Rts);
+        }
         written
     }
 

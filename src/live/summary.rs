@@ -2,7 +2,7 @@
 
 use super::input::Received;
 use super::output::Published;
-use crate::model::{Scene, Suppression};
+use crate::model::{Scene, Suppression, Trials};
 
 /// In the order of the status codes.
 const STATUSES: [&str; 5] = ["valid", "filling", "calibrating", "artifact", "no data"];
@@ -25,6 +25,9 @@ pub fn log(received: &Received, published: &Published, scene: &Scene) {
     if !scene.triggers.is_empty() {
         let suppressed = tally("suppressed", Suppression::ALL, counts.suppressed);
         tracing::info!("triggers: {} fired, {suppressed}", counts.triggers);
+        if let Some(Trials { done, planned: Some(planned) }) = published.progress.trials {
+            tracing::info!("trials: {done} of {planned} done");
+        }
     }
     if let unfitted @ 1.. = published.progress.unfitted {
         tracing::warn!(

@@ -1,6 +1,6 @@
 //! How a run is going.
 
-use super::EventCounts;
+use super::{EventCounts, Trials};
 use std::fmt;
 use std::ops::Add;
 
@@ -16,10 +16,12 @@ pub enum Suppression {
     Late,
     UnverifiedClock,
     Blind,
+    Paused,
+    Interval,
 }
 
 impl Suppression {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 11] = [
         Self::Stale,
         Self::Settling,
         Self::Artifact,
@@ -29,6 +31,8 @@ impl Suppression {
         Self::Late,
         Self::UnverifiedClock,
         Self::Blind,
+        Self::Paused,
+        Self::Interval,
     ];
 }
 
@@ -44,6 +48,8 @@ impl fmt::Display for Suppression {
             Self::Late => "too late",
             Self::UnverifiedClock => "unverified timestamps",
             Self::Blind => "region without its sensors",
+            Self::Paused => "paused",
+            Self::Interval => "too soon after another",
         })
     }
 }
@@ -91,6 +97,9 @@ pub struct Health {
     /// Compute time over the time that the samples span.
     pub load: f64,
     pub counts: Counts,
+    /// Whether the operator lets triggers fire.
+    pub is_armed: bool,
+    pub trials: Trials,
     /// Channels that are marked bad, or have failed during the run.
     pub bad_channels: Vec<String>,
     /// What is wrong with a whole kind of sensor, or with a region, in sentences.

@@ -2,7 +2,7 @@
 
 use super::{ChannelKind, EventCounts, Scene, SignalFault, signal_name};
 use crossbeam_channel::{Receiver, Sender, bounded};
-use tracing::{info, warn};
+use tracing::{debug, info, warn};
 
 /// How many notices can wait to be read. Later ones are dropped.
 const WAITING: usize = 4096;
@@ -38,6 +38,15 @@ pub enum Notice {
     RegionSight {
         region: usize,
         is_blind: bool,
+    },
+    /// Every trigger has fired as often as its count says.
+    TrialsDone {
+        trials: u32,
+    },
+    /// A code has begun on the trigger channel, at a time that `input.delay_ms` has not been taken off.
+    Code {
+        code: i32,
+        time: f64,
     },
     /// An electrode reads zero because it is the reference, so it stays in use.
     Reference {
@@ -103,6 +112,10 @@ impl Notice {
             Self::RegionSight { region, is_blind: false } => {
                 info!("the region {:?} has its sensors again", scene.regions[region].name);
             }
+            Self::TrialsDone { trials } => {
+                info!("all {trials} trials are done, so no more triggers will fire");
+            }
+            Self::Code { code, time } => debug!("the trigger channel has {code} at {time:.4} s"),
             Self::Reference { sensor } => warn!(
                 "channel {:?} is flat at zero and looks like the reference electrode, so it stays in \
                  the fit; list it under input.bads if it is dead",

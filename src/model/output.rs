@@ -1,5 +1,7 @@
 //! What the engine reports.
 
+use super::Firing;
+
 /// Moments are reported in nAm.
 pub const NAM_PER_AM: f64 = 1e9;
 
@@ -109,6 +111,9 @@ pub enum Output<'a> {
         time: f64,
         /// Its place in the configuration's `triggers`.
         index: usize,
+        /// For the command's own tables. Not part of the library's API.
+        #[doc(hidden)]
+        firing: Firing,
     },
     /// The fit of a running average, after each accepted trial.
     #[non_exhaustive]
@@ -120,4 +125,10 @@ pub enum Output<'a> {
         /// The fit. Its time is that of the newest event.
         update: &'a Update,
     },
+}
+
+impl From<Firing> for Output<'_> {
+    fn from(firing: Firing) -> Self {
+        Self::Trigger { time: firing.time, index: firing.index, firing }
+    }
 }

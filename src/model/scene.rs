@@ -1,6 +1,7 @@
 //! What a picture of a run needs: its sensors, grid and regions, and the field at the sensors.
 
-use super::{Anatomy, ChannelKind, Vec3};
+use super::{Anatomy, ChannelKind, RegionColumn, Vec3};
+use nalgebra::Complex;
 use std::sync::Arc;
 
 /// A channel that takes part in the fit.
@@ -26,6 +27,44 @@ pub struct Outline {
     pub label_points: Vec<usize>,
 }
 
+/// A region whose phase is aimed at.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PhaseRegion {
+    /// An index into [`Scene::regions`], and those of its triggers into [`Scene::triggers`].
+    pub region: usize,
+    pub triggers: Vec<usize>,
+    pub band_hz: [f64; 2],
+    /// The filter that gives the band's analytic signal at the middle of as many samples of the
+    /// region's waveform, with no shift of phase.
+    pub zero_phase: Vec<Complex<f64>>,
+}
+
+/// Picks one column of each region out of the rows of the sources.
+pub struct ValidValues(Vec<[usize; 2]>);
+
+impl ValidValues {
+    pub fn new(scene: &Scene, column: RegionColumn) -> Self {
+        let places = scene.regions.iter().filter_map(|region| {
+            let place = |column: RegionColumn| {
+                scene.source_labels.iter().position(|label| *label == column.label(&region.name))
+            };
+            Some([place(column)?, place(RegionColumn::Valid)?])
+        });
+        Self(places.collect())
+    }
+
+    /// A region's value, and whether it is valid.
+    pub fn of_region(&self, region: usize, row: &[f64]) -> (f64, bool) {
+        let [value, valid] = self.0[region];
+        (row[value], row[valid] == 1.0)
+    }
+
+    /// For each region, its value if that is valid.
+    pub fn of(&self, row: &[f64]) -> impl Iterator<Item = Option<f64>> {
+        self.0.iter().map(|&[value, valid]| (row[valid] == 1.0).then(|| row[value]))
+    }
+}
+
 /// What stays the same through a run.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Scene {
@@ -38,6 +77,10 @@ pub struct Scene {
     /// The unit of each of `source_labels`.
     pub source_units: Vec<&'static str>,
     pub triggers: Vec<String>,
+    /// The regions that phase triggers watch.
+    pub phase_regions: Vec<PhaseRegion>,
+    /// Whether the triggers' codes go to a serial port.
+    pub has_box: bool,
     pub event_codes: Vec<i32>,
     /// Where events are looked for: the label of a channel, the markers, or both.
     pub trigger_channel: Option<String>,

@@ -2,10 +2,10 @@
 
 use super::{Reader, Tracking};
 use crate::config::Config;
-use crate::model::{Output, RegionColumn, Scene};
+use crate::model::{Output, RegionColumn, ValidValues};
 use crate::setup::Inputs;
 use crate::signal::Filter;
-use crate::tracking::{Peak, Spectrum, TriggerSettings};
+use crate::tracking::{Peak, Spectrum, Target, TriggerSettings};
 use crate::{Error, Result};
 use nalgebra::DVector;
 use std::path::Path;
@@ -44,13 +44,16 @@ pub fn probe(region: usize) -> TriggerSettings {
     TriggerSettings {
         name: String::new(),
         region,
-        phase: Some(std::f64::consts::PI),
+        phase: Some(Target::Fixed(std::f64::consts::PI)),
         min_amplitude: None,
         min_gof_percent: None,
         refractory: 1.0,
         lead: 0.0,
         max_phase_error: Some(20f64.to_radians()),
         max_late: None,
+        code: 1,
+        count: None,
+        is_sham: false,
     }
 }
 
@@ -58,6 +61,9 @@ pub fn probe(region: usize) -> TriggerSettings {
 pub fn calibrate(config: &Config, recording: &Path, save: Option<&Path>) -> Result<Calibration> {
     let mut config = Config { events: None, ..config.clone() };
     config.regions.iter_mut().for_each(|region| region.zscore = None);
+    // Each trigger is counted by itself, for the whole recording.
+    config.triggers.iter_mut().for_each(|trigger| trigger.count = None);
+    (config.schedule, config.safety.min_interval) = (None, None);
     // Every pass would log the same, so only the last one does.
     let peaks = with_default(NoSubscriber::new(), || {
         if let Some(path) = save {
@@ -176,24 +182,4 @@ fn find_peaks(config: &Config, recording: &Path) -> Result<Vec<Option<Peak>>> {
 fn band_around(peak_hz: f64, [low, high]: [f64; 2]) -> [f64; 2] {
     let half = HALF_WIDTH_HZ.max(HALF_WIDTH_SHARE * peak_hz).min((high - low) / 2.0);
     [(peak_hz - half).max(peak_hz / 2.0), peak_hz + half].map(|hz| (hz * 100.0).round() / 100.0)
-}
-
-/// Picks one column of each region out of the rows of the sources.
-pub struct ValidValues(Vec<[usize; 2]>);
-
-impl ValidValues {
-    pub fn new(scene: &Scene, column: RegionColumn) -> Self {
-        let places = scene.regions.iter().filter_map(|region| {
-            let place = |column: RegionColumn| {
-                scene.source_labels.iter().position(|label| *label == column.label(&region.name))
-            };
-            Some([place(column)?, place(RegionColumn::Valid)?])
-        });
-        Self(places.collect())
-    }
-
-    /// For each region, its value if that is valid.
-    pub fn of(&self, row: &[f64]) -> impl Iterator<Item = Option<f64>> {
-        self.0.iter().map(|&[value, valid]| (row[valid] == 1.0).then(|| row[value]))
-    }
 }

@@ -4,8 +4,9 @@ use super::reader::{Reader, in_recording};
 use crate::config::{Config, Events};
 use crate::engine::{Engine, Setup};
 use crate::formats::Recording;
-use crate::model::{Faults, FieldMap, Output, Status, Suppression};
+use crate::model::{Faults, FieldMap, Output, Scene, Status, Suppression};
 use crate::setup::{Inputs, Purpose, listed};
+use crate::tracking::RhythmWatch;
 use crate::{Error, Result};
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Instant;
@@ -27,6 +28,9 @@ pub struct Tracking {
     /// Channels of the input that are left out because they are marked bad.
     pub bad_channels: Vec<String>,
     pub faults: Faults,
+    rhythms: RhythmWatch,
+    /// The engine's, for use while the engine is busy.
+    scene: Scene,
     /// The times and codes of the markers that the engine has yet to get.
     markers: VecDeque<(f64, i32)>,
     /// Room for a field map, if they are wanted.
@@ -42,9 +46,12 @@ impl Tracking {
         let plan =
             config.setup_with(&recording.header, reader.preview(), Purpose::Track, inputs)?;
         check_length(&plan.setup, recording).map_err(|error| in_recording(error, recording))?;
+        let engine = Engine::from_setup(plan.setup)?;
         Ok(Self {
             markers: config.events.as_ref().map_or_else(VecDeque::new, |e| markers(e, recording)),
-            engine: Engine::from_setup(plan.setup)?,
+            rhythms: RhythmWatch::new(engine.scene(), engine.filter()),
+            scene: engine.scene().clone(),
+            engine,
             bad_channels: plan.bad_channels,
             faults: Faults::default(),
             map: None,
@@ -63,7 +70,7 @@ impl Tracking {
 
     /// Gives the engine the next few samples, and returns how many: 0 at the recording's end.
     pub fn step(&mut self, mut emit: impl FnMut(Output<'_>)) -> Result<usize> {
-        let Self { engine, reader, markers, tally, faults, .. } = self;
+        let Self { engine, reader, markers, tally, faults, rhythms, scene, .. } = self;
         let step = (engine.scene().rate_hz * STEP_SECONDS) as usize;
         let most = if self.map.is_some() { engine.samples_to_update().min(step) } else { step };
         let Some((samples, times)) = reader.next(most)? else { return Ok(0) };
@@ -79,6 +86,9 @@ impl Tracking {
                 tally.updates += 1;
                 tally.valid += u64::from(update.status == Status::Valid);
                 tally.artifacts += u64::from(update.status == Status::Artifact);
+            }
+            if let Output::Sources { values, .. } = output {
+                rhythms.take(values, scene);
             }
             emit(output);
         })?;

@@ -2,14 +2,14 @@
 
 use crate::formats::table::{
     Column, evoked_columns, evoked_row, source_columns, source_row, track_columns, track_row,
-    trigger_columns,
+    trigger_columns, trigger_row,
 };
 use crate::model::{Output, Scene};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-/// The columns of a fit that hold a whole number in every row.
-const WHOLE: [&str; 5] = ["status", "dipoles", "iterations", "code", "trials"];
+/// The columns of a fit or a trigger that hold a whole number in every row.
+const WHOLE: [&str; 7] = ["status", "dipoles", "iterations", "code", "trials", "trial", "sham"];
 
 /// The label and the NumPy type of each field of a record.
 pub type Fields = Vec<(String, String)>;
@@ -39,7 +39,9 @@ impl Records {
         Self {
             tracks: Table::new(track_columns(scene), of_fit),
             sources: Table::new(source_columns(scene), |_| "f4"),
-            triggers: Table::new(trigger_columns(), |_| &text),
+            triggers: Table::new(trigger_columns(scene), |label| {
+                if label == "trigger" { &text } else { of_fit(label) }
+            }),
             evoked: Table::new(evoked_columns(scene), of_fit),
             trigger_names: scene.triggers.iter().map(encode).collect(),
             row: Vec::new(),
@@ -65,9 +67,11 @@ impl Records {
                 source_row(values, row);
                 self.sources.add(time, row);
             }
-            Output::Trigger { time, index } => {
+            Output::Trigger { time, index, firing } => {
+                trigger_row(&self.scene, &firing, row);
                 self.triggers.bytes.extend(time.to_ne_bytes());
                 self.triggers.bytes.extend(&self.trigger_names[index]);
+                self.triggers.add_last(row);
             }
             Output::Evoked { code, trials, update } => {
                 evoked_row(&self.scene, code, trials, update, f64::NAN, row);
@@ -105,7 +109,12 @@ impl Table {
 
     fn add(&mut self, time: f64, row: &[f32]) {
         self.bytes.extend(time.to_ne_bytes());
-        for (&value, (_, kind)) in row.iter().zip(&self.fields) {
+        self.add_last(row);
+    }
+
+    /// Ends a record with the values of its last fields.
+    fn add_last(&mut self, row: &[f32]) {
+        for (&value, (_, kind)) in row.iter().zip(&self.fields[self.fields.len() - row.len()..]) {
             let whole = kind == "i4";
             self.bytes.extend(if whole {
                 (value as i32).to_ne_bytes()

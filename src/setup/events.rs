@@ -51,6 +51,14 @@ pub fn settings(events: &Events, header: &Header) -> Result<EventSettings> {
     Ok(settings)
 }
 
+/// The channel on which a trigger box's codes may come back: that of the events, or else the
+/// input's only trigger channel. A box has eight lines, so only those bits count.
+pub fn echo_channel(events: Option<&EventSettings>, header: &Header) -> Option<ChannelSettings> {
+    let of_events = events.and_then(|events| Some(events.channel.as_ref()?.column));
+    let column = of_events.or_else(|| trigger_column(header).ok().flatten())?;
+    Some(ChannelSettings { label: header.channels[column].name.clone(), column, mask: Some(0xFF) })
+}
+
 /// Refuses averages that are beyond the limit, or beyond what the system gives this process.
 fn check_memory(settings: &EventSettings, header: &Header) -> Result<()> {
     let (codes, channels) = (settings.codes.len(), header.channels.len());

@@ -116,6 +116,9 @@ impl Config {
         let first = Preview { samples: preview, width };
         let units = units::set_gains(&mut sensors, &header, self.input.unit, first)?;
         units::doubt_units(&sensors, width, preview);
+        if self.input.invert {
+            sensors.iter_mut().for_each(|sensor| sensor.gain = -sensor.gain);
+        }
         let regions = if tracking { self.regions.as_slice() } else { &[] };
         let landmarks = Landmarks {
             lead_field: &lead_field,
@@ -132,6 +135,7 @@ impl Config {
             ..trigger.clone()
         };
 
+        let has_box = tracking && self.output.serial.is_some();
         let uncertainty = Uncertainty::new(model_error, &lead_field.points);
         let setup = Setup {
             rate_hz,
@@ -140,6 +144,10 @@ impl Config {
             projectors,
             regions: regions.iter().map(place).collect::<Result<_>>()?,
             triggers: triggers.map(ahead_of_delay).collect(),
+            schedule: self.schedule.filter(|_| tracking),
+            min_interval: self.safety.min_interval,
+            has_box,
+            echo_channel: has_box.then(|| events::echo_channel(events.as_ref(), &header)).flatten(),
             events,
             sensors,
             lead_field,

@@ -54,8 +54,12 @@ pub struct TriggerChannel {
 impl TriggerChannel {
     /// `None` if there is none.
     pub fn new(events: &EventSettings) -> Option<Self> {
-        let (settings, codes) = (events.channel.clone()?, events.codes.clone());
-        Some(Self { settings, codes, rest: None, level: None })
+        Some(Self::on(events.channel.clone()?, events.codes.clone()))
+    }
+
+    /// A negative value among `codes` keeps its sign.
+    pub fn on(settings: ChannelSettings, codes: Vec<i32>) -> Self {
+        Self { settings, codes, rest: None, level: None }
     }
 
     /// The code of an event that starts at this input sample.

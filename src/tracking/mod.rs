@@ -6,13 +6,16 @@ mod events;
 mod given_weights;
 mod identity;
 mod phase;
+mod phase_crossing;
 mod region;
 mod reward;
 mod rhythm;
+mod rhythm_watch;
+mod schedule;
 mod settings;
 mod spatial_filter;
 mod spectrum;
-mod trigger;
+mod triggers;
 mod uncertainty;
 
 pub use average::Averages;
@@ -22,9 +25,12 @@ pub use given_weights::GivenWeights;
 pub use identity::Tracker;
 pub use region::Region;
 pub use reward::Reward;
-pub use rhythm::{Reading, Rhythm};
-pub use settings::{RegionSettings, RewardSettings, TriggerSettings, Zscore};
+pub use rhythm::{Reading, Rhythm, zero_phase_filter};
+pub use rhythm_watch::RhythmWatch;
+pub use settings::{
+    RegionSettings, RewardSettings, ScheduleSettings, Target, TriggerSettings, Zscore,
+};
 pub use spatial_filter::{Background, SpatialFilter};
 pub use spectrum::{Peak, Spectrum};
-pub use trigger::Trigger;
+pub use triggers::{Regions, TriggerHistory, Triggers};
 pub use uncertainty::Uncertainty;

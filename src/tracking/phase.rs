@@ -16,6 +16,15 @@ const PRIOR: (f64, f64) = (1.0, 10.0);
 const MEMORY: f64 = 60.0;
 /// The time constant of the filter's mean squared error, in seconds.
 const ERROR_TIME: f64 = 5.0;
+/// The zero-phase filter needs trusted samples for this share of its reach into the future, which
+/// holds 95 % of its energy. Beyond that, untrusted ones count as zero. So learning goes on between
+/// pulses that are a second apart.
+const CORE: f64 = 0.35;
+/// The error is known while it rests on this many seconds of recent samples.
+const LEAST_ERRORS: f64 = 0.5;
+/// A mean of `n` independent squared errors is raised by this over `n`, since a gate opens most when
+/// that mean is too low by chance.
+const CAUTION: f64 = 2.0;
 /// Seconds between two solutions of the least-squares problem.
 const RETRAIN: f64 = 0.5;
 
@@ -64,7 +73,11 @@ pub struct PhaseEstimator {
     tap_rate_hz: f64,
     input: Recent,
     smoothed: Recent,
+    /// Every `spacing`-th smoothed value, or zero for an untrusted one, and for how many samples
+    /// the signal had been trusted then.
     decimated: Recent,
+    trusted_runs: Recent,
+    bandwidth_hz: f64,
     /// The zero-phase filter, from the future to the past, and the causal one.
     ideal: [Vec<f64>; 2],
     taps: [Vec<f64>; 2],
@@ -76,7 +89,10 @@ pub struct PhaseEstimator {
     work: Equations,
     /// How many rows `learnt` is worth.
     rows: f64,
+    /// How many it has gained since the last solution.
+    new_rows: f64,
     /// The mean of `|z − ẑ|²`, each taken before the filter has learnt from it, and how many count.
+    /// They fade with time, also while there are no new ones.
     variance: f64,
     errors: f64,
     seen: u64,
@@ -109,6 +125,8 @@ impl PhaseEstimator {
             input: Recent::new(spacing),
             smoothed: Recent::new(taps * spacing),
             decimated: Recent::new(2 * half + 1),
+            trusted_runs: Recent::new(half + 1),
+            bandwidth_hz: high - low,
             ideal,
             taps: [vec![0.0; taps], vec![0.0; taps]],
             fixed_taps: Default::default(),
@@ -116,6 +134,7 @@ impl PhaseEstimator {
             assumed,
             learnt,
             rows: 0.0,
+            new_rows: 0.0,
             variance: 0.0,
             errors: 0.0,
             seen: 0,
@@ -137,13 +156,18 @@ impl PhaseEstimator {
         self.smoothed.values().len()
     }
 
-    /// The mean squared distance between an estimate and the true analytic signal. Infinite at first.
+    /// The mean squared distance between an estimate and the true analytic signal. It is infinite
+    /// at first, and whenever too little has been learnt of late.
     pub fn variance(&self) -> f64 {
-        let is_known = self.errors >= RETRAIN * self.tap_rate_hz && self.learnt.power > 1e-60;
-        if is_known { self.variance } else { f64::INFINITY }
+        let seconds = self.errors / self.tap_rate_hz;
+        let independent = seconds * self.bandwidth_hz;
+        match seconds >= LEAST_ERRORS && self.learnt.power > 1e-60 {
+            true => self.variance * (1.0 + CAUTION / independent),
+            false => f64::INFINITY,
+        }
     }
 
-    /// The analytic signal at this sample. Only stretches that are trusted throughout are learnt from.
+    /// The analytic signal at this sample. Only trusted stretches are learnt from.
     pub fn push(&mut self, value: f64, trusted: bool) -> Complex<f64> {
         self.input.push(value);
         let mean = self.input.values().iter().sum::<f64>() / self.spacing as f64;
@@ -151,8 +175,15 @@ impl PhaseEstimator {
         self.trusted_run = if trusted { self.trusted_run.saturating_add(1) } else { 0 };
         self.seen += 1;
         if self.seen.is_multiple_of(self.spacing as u64) {
-            self.decimated.push(mean);
-            if self.trusted_run >= self.decimated.values().len() * self.spacing {
+            self.decimated.push(if trusted { mean } else { 0.0 });
+            self.trusted_runs.push(self.trusted_run as f64);
+            self.errors *= (1.0 - (ERROR_TIME * self.tap_rate_hz).recip()).max(0.0);
+            // The sample that is learnt from lies in the middle of `decimated`.
+            let half = self.decimated.values().len() / 2;
+            let core = (CORE * half as f64) as usize;
+            if self.trusted_runs.values()[half - core]
+                > ((core + self.taps[0].len()) * self.spacing) as f64
+            {
                 self.learn();
             }
         }
@@ -186,12 +217,12 @@ impl PhaseEstimator {
             add_scaled(&mut row[..=i], past[i], past);
         }
         self.rows += 1.0;
-        self.errors = (self.errors + 1.0).min(ERROR_TIME * self.tap_rate_hz).max(1.0);
+        self.new_rows += 1.0;
+        self.errors += 1.0;
         self.variance += (error - self.variance) / self.errors;
         let interval = (RETRAIN * self.tap_rate_hz).ceil();
-        if (self.seen / self.spacing as u64).is_multiple_of(interval as u64)
-            && self.learnt.power > 1e-60
-        {
+        if self.new_rows >= interval && self.learnt.power > 1e-60 {
+            self.new_rows = 0.0;
             self.work.clone_from_parts(&self.learnt);
             let power = self.learnt.power / self.rows;
             let weight = (PRIOR.0 * power + PRIOR.1 * self.variance) * self.tap_rate_hz;

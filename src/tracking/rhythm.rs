@@ -10,8 +10,9 @@ use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, PI, TAU};
 const ORDER: usize = 3;
 /// The time constant of the rhythm's frequency, in seconds.
 const FREQUENCY_TIME: f64 = 1.0;
-/// Real rhythms come in bursts, and in a burst the filter's error is about this many times its mean.
-const CALIBRATION: f64 = 1.25;
+/// Real rhythms come in bursts, and in a burst the filter's error is this many times its mean. It is
+/// set so that triggers on the mu rhythm of real people miss by no more than their gate allows.
+const BURST_ERROR: f64 = 1.4;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reading {
@@ -35,7 +36,7 @@ impl Reading {
     /// that is not known at all is off by a right angle.
     pub fn phase_error(&self, added_variance: f64) -> f64 {
         let across = ((self.variance + added_variance) / 2.0).sqrt();
-        let turn = CALIBRATION * 0.8 * across / self.analytic.norm();
+        let turn = BURST_ERROR * 0.8 * across / self.analytic.norm();
         if turn.is_nan() { FRAC_PI_2 } else { FRAC_PI_2 * (turn / FRAC_PI_2).tanh() }
     }
 }
@@ -77,9 +78,7 @@ impl Rhythm {
             ((low_pass + Complex::new(0.0, center)) * TAU / rate_hz).exp()
         });
         let resonance: f64 = poles.iter().map(|pole| (1.0 - pole * back(center)).norm()).product();
-        let angle = filter.response(center).arg();
-        let lead =
-            if (0.0..FRAC_PI_4).contains(&angle) { angle / (TAU * center) * rate_hz } else { 0.0 };
+        let lead = waveform_lead(center, filter) * rate_hz;
         Self {
             rate_hz,
             band_hz,
@@ -138,4 +137,37 @@ impl Rhythm {
                 .clamp(TAU * self.band_hz[0], TAU * self.band_hz[1]),
         }
     }
+}
+
+/// How many seconds early a high-pass makes a rhythm of this frequency. The waveform is held back by as much.
+fn waveform_lead(hz: f64, filter: &Filter) -> f64 {
+    let angle = filter.response(hz).arg();
+    if (0.0..FRAC_PI_4).contains(&angle) { angle / (TAU * hz) } else { 0.0 }
+}
+
+/// The taps, from the past to the future, that give a band's analytic signal from a region's
+/// waveform, with the phase of `filter` taken out. They are an ideal band-pass under a Hann window.
+pub fn zero_phase_filter(
+    [low, high]: [f64; 2],
+    filter: &Filter,
+    rate_hz: f64,
+) -> Vec<Complex<f64>> {
+    /// The taps reach this many times the inverse of the band's width to each side: 0.6 s for alpha.
+    const REACH: f64 = 3.0;
+    /// The band is summed over this many frequencies, and no more taps than this lie on one side.
+    const FREQUENCIES: usize = 24;
+    const MOST_HALF: f64 = 30_000.0;
+    let half = (REACH / (high - low) * rate_hz).clamp(1.0, MOST_HALF) as i32;
+    let lead = waveform_lead((low + high) / 2.0, filter);
+    let frequencies =
+        (0..FREQUENCIES).map(|n| low + (high - low) * (n as f64 + 0.5) / FREQUENCIES as f64);
+    let shifts: Vec<_> =
+        frequencies.map(|hz| (hz, filter.response(hz).arg() - TAU * hz * lead)).collect();
+    let tap = |n: i32| {
+        let turns = shifts
+            .iter()
+            .map(|(hz, shift)| Complex::cis(-TAU * hz * f64::from(n) / rate_hz - shift));
+        turns.sum::<Complex<f64>>() * (FRAC_PI_2 * f64::from(n) / f64::from(half)).cos().powi(2)
+    };
+    (-half..=half).map(tap).collect()
 }

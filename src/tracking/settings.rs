@@ -54,8 +54,7 @@ pub struct TriggerSettings {
     pub name: String,
     /// An index into the regions.
     pub region: usize,
-    /// In radians, 0 at the positive peak.
-    pub phase: Option<f64>,
+    pub phase: Option<Target>,
     pub min_amplitude: Option<f64>,
     pub min_gof_percent: Option<f64>,
     pub refractory: f64,
@@ -64,4 +63,25 @@ pub struct TriggerSettings {
     pub max_phase_error: Option<f64>,
     /// How long after its aim a trigger may still go out.
     pub max_late: Option<f64>,
+    /// What a trigger box is sent. A sham trigger is not sent to it.
+    pub code: u8,
+    pub is_sham: bool,
+    /// How often it fires at most.
+    pub count: Option<u32>,
+}
+
+/// The phase that a trigger aims at.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Target {
+    /// In radians, 0 at the positive peak.
+    Fixed(f64),
+    /// A new one for each trial, drawn evenly from the whole cycle.
+    Random,
+}
+
+/// The order in which triggers take their turns. Each of them has a count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ScheduleSettings {
+    pub is_shuffled: bool,
+    pub seed: u64,
 }

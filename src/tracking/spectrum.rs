@@ -117,6 +117,12 @@ impl Spectrum {
         self.segments += 1;
     }
 
+    /// Forgets the segments so far.
+    pub fn clear(&mut self) {
+        self.bins.iter_mut().for_each(|bin| bin.power = 0.0);
+        self.segments = 0;
+    }
+
     /// How many segments the spectrum rests on. They overlap by half.
     pub fn segments(&self) -> usize {
         self.segments

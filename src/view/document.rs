@@ -24,6 +24,7 @@ const MODULES: &[&str] = &[
     include_str!("page/map.js"),
     include_str!("page/fields.js"),
     include_str!("page/listening.js"),
+    include_str!("page/hits.js"),
     include_str!("page/readouts.js"),
     include_str!("page/drivers.js"),
     include_str!("page/main.js"),

@@ -1,6 +1,7 @@
 //! What the page is told, in mm, nAm and ms, rounded to what a screen can show.
 //! `page/messages.js` declares the same shapes.
 
+use super::hits::Condition;
 use super::mri::{Anatomy, Mri};
 use crate::model::{self, ChannelKind, Suppression, Update, Vec3};
 use serde::Serialize;
@@ -17,6 +18,7 @@ pub enum Message<'a> {
     Health(&'a Health<'a>),
     Recording(&'a Recording),
     Fields(&'a [Field]),
+    Hits(Vec<&'a Condition>),
     Average { code: i32, steps: Vec<&'a AverageStep> },
     Batch { fits: &'a [Fit], waves: &'a [Wave], triggers: &'a [Trigger], truths: &'a [Truth] },
 }
@@ -232,6 +234,9 @@ pub struct Health<'a> {
     skipped: u64,
     gaps: u64,
     triggers: u64,
+    armed: bool,
+    trials: u32,
+    planned_trials: Option<u32>,
     suppressed: Vec<(String, u64)>,
     bad_channels: &'a [String],
     faults: &'a [String],
@@ -250,6 +255,9 @@ impl<'a> Health<'a> {
             skipped: health.counts.skipped,
             gaps: health.counts.gaps,
             triggers: health.counts.triggers,
+            armed: health.is_armed,
+            trials: health.trials.done,
+            planned_trials: health.trials.planned,
             suppressed: reasons.zip(health.counts.suppressed).collect(),
             bad_channels: &health.bad_channels,
             faults: &health.faults,

@@ -6,6 +6,7 @@
 mod backlog;
 mod document;
 mod feed;
+mod hits;
 mod message;
 mod mri;
 mod report;

@@ -1,6 +1,7 @@
 //! A recording's pictures as one HTML file that stands alone.
 
 use super::document::Document;
+use super::hits::Hits;
 use super::message::{self, Field, Fit, Message, Recording, Trigger, json, seconds};
 use super::mri::Mri;
 use super::series::{Average, Envelope, Thinned};
@@ -28,6 +29,7 @@ pub struct Report {
     waves: Envelope,
     fields: Thinned<Field>,
     triggers: Thinned<Trigger>,
+    hits: Hits,
     averages: BTreeMap<i32, Average>,
 }
 
@@ -44,6 +46,7 @@ impl Report {
             waves: Envelope::new(scene, 1),
             fields: Thinned::new(FIELD_VALUES / divisor / scene.sensors.len().max(1)),
             triggers: Thinned::new(TRIGGERS),
+            hits: Hits::new(scene),
             averages: BTreeMap::new(),
         }
     }
@@ -76,10 +79,12 @@ impl Report {
                 self.fits.offer(|| Fit::new(update));
             }
             Output::Sources { time, values } => {
+                self.hits.sources(time, values);
                 self.waves.push(time, values);
                 self.waves.shrink_to(WAVE_VALUES);
             }
-            Output::Trigger { time, index } => {
+            Output::Trigger { time, index, firing } => {
+                self.hits.trigger(firing);
                 self.recording.triggers += 1;
                 self.triggers.offer(|| Trigger { time: seconds(time), index });
             }
@@ -108,6 +113,7 @@ impl Report {
         let mut messages = vec![
             Message::Scene(&self.scene),
             Message::Recording(&self.recording),
+            Message::Hits(self.hits.conditions()),
             Message::Fields(self.fields.items()),
             Message::Batch {
                 fits: self.fits.items(),

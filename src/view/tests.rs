@@ -204,7 +204,7 @@ fn results_arrive_in_the_units_of_the_tracks() {
     let served = Served::new();
     served.feed.output(&Output::Update(&update(2.0)));
     served.feed.output(&Output::Sources { time: 2.0, values: &[f64::NAN, -4.0, 5.0, 6.0, 180.0] });
-    served.feed.output(&Output::Trigger { time: 2.5, index: 0 });
+    served.feed.output(&crate::model::Firing { time: 2.5, ..Default::default() }.into());
     served.feed.truth(2.0, &[Vec3::new(0.05, 0.0, 0.07)]);
     let dipole = json!({
         "slot": 1, "track": 3, "position": [51.2, -15.0, 70.0], "orientation": [0.0, 1.0, 0.0],

@@ -1,7 +1,7 @@
 //! Labels, units and values of the published columns. `time` is not among them: on LSL it is the
 //! sample's timestamp.
 
-use crate::model::{Dipole, NO_UNIT, Scene, Update};
+use crate::model::{Dipole, Firing, NO_UNIT, Scene, Update};
 
 /// A published column: a channel of an outlet, or a column of a CSV file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -73,9 +73,37 @@ pub fn source_columns(scene: &Scene) -> Vec<Column> {
     labels.map(|(label, unit)| column(label, unit)).collect()
 }
 
-/// The one column of the triggers, which holds text.
-pub fn trigger_columns() -> Vec<Column> {
-    vec![column("trigger", NO_UNIT)]
+/// The one channel of the triggers' outlet, which holds text. It is their table's first column too.
+pub fn trigger_name_column() -> Column {
+    column("trigger", NO_UNIT)
+}
+
+/// The further columns of the triggers' table, each with its value.
+type FiringColumn = (&'static str, &'static str, fn(&Firing) -> f64);
+const FIRING: [FiringColumn; 7] = [
+    ("code", NO_UNIT, |firing| firing.code.into()),
+    ("trial", NO_UNIT, |firing| firing.trial.into()),
+    ("target_deg", "degrees", |firing| firing.target.to_degrees()),
+    ("amplitude", "nAm", |firing| firing.amplitude * 1e9),
+    ("phase_error", "degrees", |firing| firing.phase_error.to_degrees()),
+    ("sham", NO_UNIT, |firing| firing.is_sham.into()),
+    // Only with a trigger box.
+    ("sent_ms", "ms", |firing| firing.sent * 1e3),
+];
+
+fn firing_columns(scene: &Scene) -> &'static [FiringColumn] {
+    &FIRING[..FIRING.len() - usize::from(!scene.has_box)]
+}
+
+pub fn trigger_columns(scene: &Scene) -> Vec<Column> {
+    let numbers = firing_columns(scene).iter().map(|&(label, unit, _)| column(label, unit));
+    [trigger_name_column()].into_iter().chain(numbers).collect()
+}
+
+/// Replaces `row` by the values of [`trigger_columns`] that follow the name.
+pub fn trigger_row(scene: &Scene, firing: &Firing, row: &mut Vec<f32>) {
+    row.clear();
+    row.extend(firing_columns(scene).iter().map(|(.., value)| value(firing) as f32));
 }
 
 /// Replaces `row` by the values of [`track_columns`]. `age` is in seconds, and NaN unless live.

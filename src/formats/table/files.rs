@@ -88,7 +88,7 @@ impl Table {
         for (kind, path, columns) in [
             (Kind::Tracks, &paths.tracks, track_columns(scene)),
             (Kind::Sources, &paths.sources, source_columns(scene)),
-            (Kind::Triggers, &paths.triggers, trigger_columns()),
+            (Kind::Triggers, &paths.triggers, trigger_columns(scene)),
             (Kind::Evoked, &paths.evoked, evoked_columns(scene)),
         ] {
             let mut file = match path {
@@ -126,8 +126,13 @@ impl Table {
                 source_row(values, row);
                 file.write(time, row)
             }
-            (Kind::Triggers, Output::Trigger { time, index }) => {
-                file.write(time, &[as_text(&scene.triggers[index])])
+            (Kind::Triggers, Output::Trigger { time, index, firing }) => {
+                trigger_row(scene, &firing, row);
+                let numbers = row.iter().map(|number| number.to_string().into());
+                file.write(
+                    time,
+                    &Vec::from_iter([as_text(&scene.triggers[index])].into_iter().chain(numbers)),
+                )
             }
             (Kind::Evoked, Output::Evoked { code, trials, update }) => {
                 evoked_row(scene, code, trials, update, age, row);

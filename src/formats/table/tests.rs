@@ -70,12 +70,27 @@ fn names_stay_text_in_a_spreadsheet() {
     let [sources, triggers] = ["s.csv", "t.csv"].map(|name| Some(folder.path().join(name)));
     let paths = Paths { sources, triggers, ..Paths::default() };
     let mut tables = Tables::create(&paths, &scene("@a\"b"), &[]).unwrap();
-    tables.write(&Output::Trigger { time: -0.5, index: 0 }, f64::NAN).unwrap();
+    tables
+        .write(
+            &crate::model::Firing {
+                time: -0.5,
+                code: 7,
+                trial: 3,
+                amplitude: 2e-8,
+                ..Default::default()
+            }
+            .into(),
+            f64::NAN,
+        )
+        .unwrap();
     tables.finish().unwrap();
     let [sources, triggers] =
         [paths.sources, paths.triggers].map(|p| fs::read_to_string(p.unwrap()));
     assert!(sources.unwrap().starts_with("time,\"'@a\"\"b\",\"'@a\"\"b_amplitude\""));
-    assert_eq!(triggers.unwrap(), "time,trigger\n-0.5,\"'=SUM(1,2)\"\n");
+    assert_eq!(
+        triggers.unwrap(),
+        "time,trigger,code,trial,target_deg,amplitude,phase_error,sham\n-0.5,\"'=SUM(1,2)\",7,3,0,20,0,0\n"
+    );
 }
 
 #[cfg(unix)]

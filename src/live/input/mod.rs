@@ -6,6 +6,7 @@
 mod clock_sync;
 mod connection;
 mod markers;
+pub mod operator;
 mod probe;
 mod resolver;
 mod search;

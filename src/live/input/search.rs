@@ -51,6 +51,11 @@ impl StreamChoice {
         only(prefer(matching.collect(), |stream| !is_signal(stream)), "events.stream")
     }
 
+    /// The one stream that matches `safety.control`, if there is any.
+    pub fn only_text_stream(&self, streams: &[Stream]) -> Result<Option<Stream>> {
+        only(streams.iter().filter(|s| s.is_text() && self.matches(s)).collect(), "safety.control")
+    }
+
     /// Waits for the matching stream of samples. Also returns all streams in reach.
     pub fn wait_for_signal(
         &self,

@@ -1,9 +1,10 @@
 //! Gathers the reports of both paths, and of one engine after another, for the slower threads.
 
 use super::background::BackgroundThread;
+use super::loop_timing::LoopTiming;
 use super::report::{EngineInfo, Progress, Report, Reports};
 use crate::Result;
-use crate::model::{Notice, Status};
+use crate::model::{Firing, Notice, Status};
 use crossbeam_channel::Receiver;
 use std::sync::Arc;
 
@@ -16,8 +17,9 @@ pub struct EngineReports {
 }
 
 /// What went out.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Published {
+    pub timing: LoopTiming,
     pub progress: Progress,
     /// Updates, by their status code.
     pub updates: [u64; Status::NoData as usize + 1],
@@ -27,6 +29,8 @@ pub struct Collector {
     /// An engine arrives here once the one before it has ended.
     engines: Receiver<EngineReports>,
     current: Option<EngineReports>,
+    /// With a trigger box, the triggers come from its thread.
+    pulses: Receiver<Firing>,
     /// The totals of the engines before the current one.
     earlier: Progress,
     published: Published,
@@ -34,9 +38,13 @@ pub struct Collector {
 }
 
 impl Collector {
-    pub fn new(engines: Receiver<EngineReports>, threads: Vec<BackgroundThread>) -> Self {
+    pub fn new(
+        engines: Receiver<EngineReports>,
+        pulses: Receiver<Firing>,
+        threads: Vec<BackgroundThread>,
+    ) -> Self {
         let (earlier, published) = Default::default();
-        Self { engines, current: None, earlier, published, threads }
+        Self { engines, current: None, pulses, earlier, published, threads }
     }
 
     /// Passes on the reports that wait, and then the totals. It waits for nobody.
@@ -54,8 +62,14 @@ impl Collector {
     fn drain(&mut self) {
         let Some(EngineReports { samples, fits, notices, .. }) = &mut self.current else { return };
         self.published.progress = self.earlier + samples.progress() + fits.progress();
+        let pulses: Vec<_> = self.pulses.try_iter().collect();
+        pulses.iter().for_each(|&firing| self.published.timing.add_pulse(firing));
+        let pulses = pulses.into_iter().map(Report::Trigger);
         let notices = notices.try_iter().map(Report::Notice);
-        for report in notices.chain(samples.drain()).chain(fits.drain()) {
+        for report in notices.chain(samples.drain()).chain(fits.drain()).chain(pulses) {
+            if let Report::Notice(Notice::Code { code, time }) = report {
+                self.published.timing.add_code(time, code);
+            }
             if let Report::Update { update, .. } = &report {
                 self.published.updates[update.status as usize] += 1;
             }

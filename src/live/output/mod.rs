@@ -1,15 +1,18 @@
-//! From the engine's results to LSL outlets, OSC, CSV files, the log and the view.
+//! From the engine's results to LSL outlets, OSC, a trigger box, CSV files, the log and the view.
 
 mod background;
 mod collector;
 mod csv_writer;
+mod loop_timing;
 mod monitor;
 mod osc;
 mod osc_addresses;
 mod outlets;
 mod publishers;
 mod report;
+mod serial_line;
 mod times;
+mod trigger_box;
 mod trigger_gate;
 
 pub use background::BackgroundThread;
@@ -19,3 +22,5 @@ pub use osc::Osc;
 pub use outlets::{OutletHeaders, subject_of};
 pub use publishers::{FitPublisher, Publishers, SamplePublisher};
 pub use report::{EngineInfo, Progress, Reporter, report_channel};
+pub use trigger_box::{BoxLink, TriggerBox};
+pub use trigger_gate::TriggerGate;

@@ -3,9 +3,12 @@
 use super::background::Consumer;
 use super::report::{EngineInfo, Progress, Report};
 use crate::config::Config;
+use crate::live::arming::Arming;
 use crate::live::lsl;
 use crate::live::threads::InputStatus;
-use crate::model::{Faults, FieldMap, Health, Notice, Suppression, Update};
+use crate::model::{Faults, FieldMap, Firing, Health, Notice, Suppression, Update};
+use crate::signal::Filter;
+use crate::tracking::RhythmWatch;
 use crate::view::Feed;
 use crate::{Error, Result};
 use crossbeam_channel::{Receiver, Sender};
@@ -29,6 +32,8 @@ pub type Observer = Box<dyn FnMut(&Update, f64) + Send>;
 
 pub struct Monitor {
     config: Config,
+    arming: Arming,
+    rhythms: RhythmWatch,
     info: Arc<EngineInfo>,
     input_status: Arc<InputStatus>,
     viewer: Option<Viewer>,
@@ -44,9 +49,9 @@ impl Consumer for Monitor {
     const NAME: &str = "monitor";
 
     fn wants(&self) -> fn(&Report) -> bool {
-        match self.viewer {
-            Some(_) => |_| true,
-            None => |report| !matches!(report, Report::Sources { .. }),
+        match self.viewer.is_some() || !self.info.scene.phase_regions.is_empty() {
+            true => |_| true,
+            false => |report| !matches!(report, Report::Sources { .. }),
         }
     }
 
@@ -61,13 +66,15 @@ impl Consumer for Monitor {
                 (self.observe)(update, *age);
             }
             Report::Engine(info) => {
-                self.info = info.clone();
+                (self.info, self.rhythms) = (info.clone(), watch_rhythms(info));
                 self.faults = Faults::default();
                 self.recent.clear();
                 if let Some(viewer) = &self.viewer {
                     viewer.feed.scene(&info.scene);
                 }
             }
+            Report::Sources { values, .. } => self.rhythms.take(values, &self.info.scene),
+            Report::Trigger(firing) => self.log_trial(firing),
             Report::Notice(notice) => self.note(*notice),
             Report::Progress(progress) => {
                 self.measure(progress);
@@ -88,6 +95,7 @@ impl Consumer for Monitor {
 impl Monitor {
     pub fn new(
         config: Config,
+        arming: Arming,
         stream: String,
         info: Arc<EngineInfo>,
         input_status: Arc<InputStatus>,
@@ -96,6 +104,8 @@ impl Monitor {
     ) -> Self {
         Self {
             config,
+            arming,
+            rhythms: watch_rhythms(&info),
             info,
             input_status,
             viewer,
@@ -104,6 +114,17 @@ impl Monitor {
             faults: Faults::default(),
             recent: VecDeque::new(),
             warned: (f64::NEG_INFINITY, Progress::default()),
+        }
+    }
+
+    /// A study's trials are few and far apart, so each gets a line.
+    fn log_trial(&self, &Firing { trial, index, is_sham, sent, .. }: &Firing) {
+        let (scene, planned) = (&self.info.scene, self.health.trials.planned);
+        let was_made = is_sham || !scene.has_box || sent.is_finite();
+        if was_made && (planned.is_some() || self.config.safety.start_paused) {
+            let of = planned.map_or(String::new(), |planned| format!(" of {planned}"));
+            let sham = if is_sham { " (sham)" } else { "" };
+            tracing::info!("trial {trial}{of}: {}{sham}", scene.triggers[index]);
         }
     }
 
@@ -116,6 +137,8 @@ impl Monitor {
         let EngineInfo { scene, bad_channels, .. } = &*self.info;
         let health = &mut self.health;
         health.counts = progress.counts;
+        health.is_armed = self.arming.spell().is_some();
+        health.trials = progress.trials.unwrap_or(health.trials);
         health.receiving = self.input_status.outage().is_none();
         let (lost, faults) = self.faults.present();
         (health.bad_channels, health.faults) = ([bad_channels.clone(), lost].concat(), faults);
@@ -184,4 +207,8 @@ impl Monitor {
             let _ = blank_maps.try_send(map);
         }
     }
+}
+
+fn watch_rhythms(EngineInfo { scene, filter, .. }: &EngineInfo) -> RhythmWatch {
+    RhythmWatch::new(scene, &Filter::new(filter, scene.rate_hz, 0))
 }

@@ -37,7 +37,7 @@ impl OutletHeaders {
     pub fn triggers(&self, scene: &Scene) -> Option<OutletInfo> {
         let mut names = scene.triggers.clone();
         names.sort();
-        let header = self.header("-triggers", "Markers", &table::trigger_columns());
+        let header = self.header("-triggers", "Markers", &[table::trigger_name_column()]);
         let header = OutletInfo { format: Format::Text, ..header };
         (!names.is_empty()).then(|| self.identify(header, &names))
     }

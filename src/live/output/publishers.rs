@@ -5,7 +5,6 @@ use super::osc_addresses::Messages;
 use super::outlets::OutletHeaders;
 use super::report::EngineInfo;
 use super::times::RisingTime;
-use super::trigger_gate::TriggerGate;
 use crate::Result;
 use crate::formats::table;
 use crate::live::lsl::{self, Outlet, OutletInfo};
@@ -38,7 +37,6 @@ impl Publishers {
             source_time: time,
             triggers,
             names: scene.triggers.clone(),
-            gate: TriggerGate::new(&info.triggers),
             osc: sample_osc,
             row: Vec::new(),
         };
@@ -67,7 +65,6 @@ impl Publishers {
             samples.sources = Outlet::open(&samples.headers.sources(scene))?;
             samples.rate_hz = scene.rate_hz;
         }
-        samples.gate.change_engine();
         fits.numbers.change_engine();
         Ok(())
     }
@@ -115,18 +112,14 @@ pub struct SamplePublisher {
     source_time: RisingTime,
     triggers: Option<Outlet>,
     names: Vec<String>,
-    pub gate: TriggerGate,
     osc: Option<SampleOsc>,
     /// The newest source sample.
     row: Vec<f32>,
 }
 
 impl SamplePublisher {
-    /// Sends a trigger at once. `false` if the gate has held it back.
-    pub fn trigger(&mut self, index: usize, aim: f64, fresh_until: f64) -> bool {
-        if !self.gate.allow(index, aim, fresh_until, lsl::clock()) {
-            return false;
-        }
+    /// Sends a trigger at once.
+    pub fn trigger(&mut self, index: usize, aim: f64) {
         if let Some(outlet) = &mut self.triggers {
             outlet.send_text(aim, &self.names[index]);
         }
@@ -135,7 +128,6 @@ impl SamplePublisher {
             osc.send(name);
             osc.send(wait.with_value((1e3 * (aim - lsl::clock())) as f32));
         }
-        true
     }
 
     /// Adds a source sample, which goes out with the next flush. Returns its published time.

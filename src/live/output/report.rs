@@ -1,7 +1,8 @@
 //! What the two paths tell the slower threads, and how they do so without allocating or waiting.
 
 use crate::engine::NoiseEstimate;
-use crate::model::{Counts, Dipole, Notice, Output, Scene, Update};
+use crate::model::{Counts, Dipole, Firing, Notice, Output, Scene, Trials, Update};
+use crate::signal::FilterSettings;
 use crate::tracking::TriggerSettings;
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
@@ -11,6 +12,7 @@ use std::sync::Arc;
 #[derive(Debug)]
 pub struct EngineInfo {
     pub scene: Scene,
+    pub filter: FilterSettings,
     pub window_samples: usize,
     pub hop_samples: usize,
     pub triggers: Vec<TriggerSettings>,
@@ -25,6 +27,8 @@ pub struct Progress {
     pub busy: f64,
     /// The timestamp of the newest sample.
     pub newest: Option<f64>,
+    /// Over all engines so far. Only the sample path knows them.
+    pub trials: Option<Trials>,
     /// Samples that the fit path was too far behind to get.
     pub unfitted: u64,
     /// Results that were published, but for whose report there was no room.
@@ -39,6 +43,7 @@ impl std::ops::Add for Progress {
             counts: self.counts + later.counts,
             busy: self.busy + later.busy,
             newest: later.newest.or(self.newest),
+            trials: later.trials.or(self.trials),
             unfitted: self.unfitted + later.unfitted,
             unreported: self.unreported + later.unreported,
         }
@@ -64,10 +69,7 @@ pub enum Report {
         time: f64,
         values: Vec<f64>,
     },
-    Trigger {
-        time: f64,
-        index: usize,
-    },
+    Trigger(Firing),
     Notice(Notice),
     Progress(Progress),
     Baseline(NoiseEstimate),
@@ -82,7 +84,7 @@ impl Report {
                 (Output::Evoked { code, trials, update }, age)
             }
             Self::Sources { time, ref values } => (Output::Sources { time, values }, f64::NAN),
-            Self::Trigger { time, index } => (Output::Trigger { time, index }, f64::NAN),
+            Self::Trigger(firing) => (firing.into(), f64::NAN),
             _ => return None,
         })
     }
@@ -146,7 +148,7 @@ impl Reporter {
                 self.values.push_slice(values);
                 Report::Sources { time, values: Vec::new() }
             }
-            Output::Trigger { time, index } => Report::Trigger { time, index },
+            Output::Trigger { firing, .. } => Report::Trigger(firing),
         };
         let _ = self.reports.try_push(report);
     }

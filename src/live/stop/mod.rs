@@ -4,6 +4,8 @@
 #[cfg_attr(windows, path = "windows.rs")]
 mod system;
 
+pub use system::ignore_reads_from_the_background;
+
 use crate::{Error, Result};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};

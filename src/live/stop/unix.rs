@@ -15,3 +15,10 @@ pub fn flag_on_signal() -> std::io::Result<Arc<AtomicBool>> {
     signal_hook::flag::register(SIGXFSZ, Arc::default())?;
     Ok(flag)
 }
+
+/// Reading the terminal would stop a run that is in the background, as after `diptrack run … &`.
+/// From here on such a read fails instead.
+pub fn ignore_reads_from_the_background() {
+    // SAFETY: ignoring a signal installs no handler, so no code of ours runs in one.
+    unsafe { libc::signal(libc::SIGTTIN, libc::SIG_IGN) };
+}

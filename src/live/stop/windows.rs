@@ -31,3 +31,6 @@ extern "system" fn handle(event: u32) -> BOOL {
     }
     1
 }
+
+/// Windows does not stop a program for reading its console.
+pub fn ignore_reads_from_the_background() {}

@@ -9,6 +9,7 @@ import { followLive, playReport } from "./drivers.js";
 import { Fields } from "./fields.js";
 import { markLabel } from "./glyphs.js";
 import { HeadView } from "./heads.js";
+import { showHits } from "./hits.js";
 import { showListening } from "./listening.js";
 import { Mri } from "./mri.js";
 import { showFit } from "./readouts.js";
@@ -66,6 +67,7 @@ class Panels {
     this.#model = { scene, sketch };
     this.#fields.reset(scene, sketch.center);
     showListening(scene, sketch.center, this.store.recording?.region_maps ?? []);
+    showHits(scene, this.store.hits);
     this.#averages.reset(scene);
     this.#slices.reset(scene);
     showIf("key-region", scene.regions.length > 0);

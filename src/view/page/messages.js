@@ -42,6 +42,17 @@
 /** @typedef {{trials: number, fit: Fit}} AverageStep */
 
 /**
+ * @typedef {object} Condition The phases that one trigger hit.
+ * @property {number} index
+ * @property {boolean} sham
+ * @property {number[]} bins From the positive peak on, round the cycle.
+ * @property {number | null} target_deg
+ * @property {number} trials
+ * @property {number} disturbed
+ * @property {number} miss_deg
+ */
+
+/**
  * @typedef {object} Health
  * @property {string} stream
  * @property {boolean} receiving
@@ -52,6 +63,9 @@
  * @property {number} skipped
  * @property {number} gaps
  * @property {number} triggers
+ * @property {boolean} armed
+ * @property {number} trials
+ * @property {number | null} planned_trials
  * @property {[string, number][]} suppressed
  * @property {string[]} bad_channels
  * @property {string[]} faults What is wrong with the signal or a region, in sentences.
@@ -74,6 +88,7 @@
  * @property {PackedMri} [mri] Only in a report. The live page asks for it.
  * @property {Health} [health]
  * @property {Recording} [recording]
+ * @property {Condition[]} [hits] Only in a report.
  * @property {Field[]} [fields]
  * @property {{code: number, steps: AverageStep[]}} [average]
  * @property {{fits: Fit[], waves: Wave[], triggers: Trigger[], truths: Truth[]}} [batch]

@@ -22,6 +22,10 @@ export function showHealth(health, scene) {
   const { receiving, load_percent: load, skipped, gaps } = health;
   const held = health.suppressed.map(([reason, count]) => `${count} held back: ${reason}`);
   const triggers = { label: "triggers", value: String(health.triggers), detail: held.join("\n") };
+  const { armed, trials, planned_trials: planned } = health;
+  const word = trials === planned ? "done" : armed ? "armed" : "paused";
+  const state = { label: "state", value: word, warning: word === "paused" };
+  const done = planned === null ? [] : [{ label: "trials", value: `${trials} of ${planned}` }];
   showHeader(health.stream, [
     { label: "true rate", value: fixed(receiving ? health.rate_hz || null : null, 1, "Hz") },
     { label: "data age", value: brief(receiving ? health.age_ms : null, "ms") },
@@ -29,7 +33,7 @@ export function showHealth(health, scene) {
     { label: "load", value: fixed(load, 0, "%"), warning: (load ?? 0) > HIGH_LOAD_PERCENT },
     { label: "skipped", value: String(skipped), warning: skipped > 0 },
     { label: "gaps", value: String(gaps), warning: gaps > 0 },
-    ...(scene?.triggers.length ? [triggers] : []),
+    ...(scene?.triggers.length ? [state, ...done, triggers] : []),
     badChannels(health.bad_channels),
   ]);
 }

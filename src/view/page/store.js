@@ -56,10 +56,11 @@ export class Store {
   /** @type {wire.Trigger[]} */ triggers = [];
   /** @type {wire.Truth[]} */ truths = [];
   /** @type {wire.Field[]} */ fields = [];
+  /** @type {wire.Condition[]} */ hits = [];
   /** @type {Map<number, wire.AverageStep[]>} */ averages = new Map();
 
   /** @param {wire.Message} message */
-  take({ scene, mri, health, recording, fields, average, batch }) {
+  take({ scene, mri, health, recording, hits, fields, average, batch }) {
     if (scene) {
       this.scene = scene;
       this.mri = undefined;
@@ -70,6 +71,7 @@ export class Store {
     this.mri = mri ?? this.mri;
     this.health = health ?? this.health;
     this.recording = recording ?? this.recording;
+    this.hits = hits ?? this.hits;
     if (fields) this.fields = fields.sort((a, b) => a.time - b.time);
     if (average) this.averages.set(average.code, average.steps);
     if (batch) {
