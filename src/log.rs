@@ -20,6 +20,8 @@ enum Entry {
 }
 
 static QUEUE: OnceLock<Sender<Entry>> = OnceLock::new();
+/// To the file that gets a copy of the log.
+static COPY: OnceLock<Sender<Entry>> = OnceLock::new();
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// A progress bar that clears itself when its job ends. It is drawn only on a terminal.
@@ -79,6 +81,9 @@ pub struct Stderr;
 
 impl Write for Stderr {
     fn write(&mut self, text: &[u8]) -> io::Result<usize> {
+        if let Some(copy) = COPY.get() {
+            let _ = copy.try_send(Entry::Text(text.into()));
+        }
         match QUEUE.get() {
             Some(queue) => drop(queue.try_send(Entry::Text(text.into()))),
             None => drop(BARS.suspend(|| io::stderr().write_all(text))),
@@ -93,27 +98,43 @@ impl Write for Stderr {
 
 /// From now on a thread of its own writes the log.
 pub fn detach() {
-    QUEUE.get_or_init(|| {
-        let (queue, entries) = bounded(WAITING_LINES);
-        std::thread::spawn(move || {
-            for entry in entries {
-                match entry {
-                    Entry::Text(text) => drop(io::stderr().write_all(&text)),
-                    Entry::Flush(done) => drop(done),
-                }
+    QUEUE.get_or_init(|| start_writer(|text| drop(io::stderr().write_all(text))));
+}
+
+/// From now on the log goes to `file` too, without colours. It has a thread of its own, so that
+/// neither the disk nor the terminal holds up the other.
+pub fn copy_to(file: std::fs::File) {
+    let mut file = Some(file);
+    let write = move |text: &[u8]| {
+        let text = String::from_utf8_lossy(text);
+        let plain = console::strip_ansi_codes(&text);
+        if let Some(Err(error)) = file.as_mut().map(|file| file.write_all(plain.as_bytes())) {
+            file = None;
+            tracing::error!("writing the log's file failed: {error}; the run goes on without it");
+        }
+    };
+    COPY.get_or_init(|| start_writer(write));
+}
+
+fn start_writer(mut write: impl FnMut(&[u8]) + Send + 'static) -> Sender<Entry> {
+    let (queue, entries) = bounded(WAITING_LINES);
+    std::thread::spawn(move || {
+        for entry in entries {
+            match entry {
+                Entry::Text(text) => write(&text),
+                Entry::Flush(done) => drop(done),
             }
-        });
-        queue
+        }
     });
+    queue
 }
 
 /// Waits a little for the lines that are not yet written.
 pub fn flush() {
-    let (done, finished) = bounded(0);
-    if QUEUE
-        .get()
-        .is_some_and(|queue| queue.send_timeout(Entry::Flush(done), FLUSH_TIMEOUT).is_ok())
-    {
-        let _ = finished.recv_timeout(FLUSH_TIMEOUT);
+    for queue in [&COPY, &QUEUE].into_iter().filter_map(OnceLock::get) {
+        let (done, finished) = bounded(0);
+        if queue.send_timeout(Entry::Flush(done), FLUSH_TIMEOUT).is_ok() {
+            let _ = finished.recv_timeout(FLUSH_TIMEOUT);
+        }
     }
 }

@@ -4,7 +4,7 @@ use super::results::TableOptions;
 use crate::Result;
 use crate::config::Config;
 use crate::formats::table::Paths;
-use crate::live::{Session, Stop, lsl};
+use crate::live::{Recorder, Session, Stop, lsl};
 use crate::view;
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -18,6 +18,9 @@ pub struct Arguments {
     live: LiveOptions,
     #[command(flatten)]
     tables: TableOptions,
+    /// Keep the input, the configuration, the tables, the log and a report in this new folder
+    #[arg(long, value_name = "DIR")]
+    record: Option<PathBuf>,
 }
 
 /// What `run` and `demo` share.
@@ -43,6 +46,7 @@ impl LiveOptions {
             paths: Paths { tracks: self.out, ..paths },
             duration: self.duration,
             subject: None,
+            recorder: None,
             config,
         })
     }
@@ -54,9 +58,13 @@ fn parse_duration(text: &str) -> std::result::Result<Duration, &'static str> {
 }
 
 pub fn execute(arguments: Arguments) -> Result<()> {
-    let Arguments { config, live, tables } = arguments;
+    let Arguments { config, live, tables, record } = arguments;
     let config = Config::load(config)?;
     lsl::configure(lsl::Reach::Configured)?;
     let paths = tables.paths(&config);
-    live.session(config, paths)?.run(|_, _| ())
+    let mut session = live.session(config, paths)?;
+    if let Some(folder) = record {
+        session.recorder = Some(Recorder::create(&folder, &session.config, &session.paths)?);
+    }
+    session.run(|_, _| ())
 }

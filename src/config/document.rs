@@ -66,6 +66,34 @@ impl Document {
             .insert(section.into(), Mapping::from_iter([(key.into(), absolute(path))]).into());
     }
 
+    pub fn remove(&mut self, section: &str, key: &str) {
+        if let Some(keys) = self.sections.get_mut(section).and_then(Value::as_mapping_mut) {
+            keys.shift_remove(key);
+        }
+    }
+
+    /// Replaces each path for which `replacement` gives another.
+    pub fn replace_paths(
+        &mut self,
+        mut replacement: impl FnMut(&Path) -> Result<Option<String>>,
+    ) -> Result<()> {
+        let items = self.sections.values_mut().flat_map(|section| match section {
+            Value::Sequence(items) => items.as_mut_slice(),
+            one => std::slice::from_mut(one),
+        });
+        for (key, value) in items.filter_map(Value::as_mapping_mut).flatten() {
+            if let Some(text) = value.as_str().filter(|_| PATH_KEYS.iter().any(|path| key == path))
+            {
+                let in_home = text.strip_prefix("~/").zip(std::env::home_dir());
+                let path = in_home.map_or(text.into(), |(rest, home)| home.join(rest));
+                if let Some(new) = replacement(&path)? {
+                    *value = new.into();
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Sets a key of an item of a list.
     pub fn set(&mut self, list: &str, index: usize, key: &str, value: impl Into<Value>) {
         let item = self.sections.get_mut(list).and_then(|items| items.get_mut(index));

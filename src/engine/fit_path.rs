@@ -8,7 +8,8 @@ use super::whitened_model::WhitenedModel;
 use super::worker::{Job, NoiseEstimate, RebuildRequest, Worker};
 use super::worker_client::WorkerClient;
 use crate::model::{
-    Anatomy, ChannelKind, Counts, FieldMap, Notice, NoticeSender, Output, Status, Update,
+    Anatomy, ChannelKind, Counts, FieldMap, Notice, NoticeSender, Output, RegionMap, Scene, Status,
+    Update,
 };
 use crate::signal::{Baseline, BridgeWatch, FlankCollector, Quality, SampleBuffer, SampleInfo};
 use crate::solver::Effort;
@@ -363,6 +364,16 @@ impl FitPath {
             map.time = self.buffer.time(self.buffer.span().end - 1 - self.model.field_map(map));
         }
         has_fit
+    }
+
+    /// Where each of the scene's regions listens just now.
+    pub fn region_maps(&self, scene: &Scene) -> Vec<RegionMap> {
+        let filters = self.model.regions.weights().filters.column_iter();
+        (scene.regions.iter().zip(filters))
+            .map(|(region, weights)| {
+                RegionMap::new(&region.name, weights.as_slice(), &scene.sensors)
+            })
+            .collect()
     }
 
     /// The baseline's noise covariance, once it is over. Cloning the handle does not allocate.

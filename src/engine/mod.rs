@@ -22,14 +22,12 @@ pub use worker::{NoiseEstimate, Worker};
 
 use crate::Result;
 use crate::model::{
-    Counts, FieldMap, Notice, Outline, Output, RegionMap, Scene, Suppression, Update,
-    notice_channel,
+    Counts, FieldMap, Notice, Output, RegionMap, Scene, Suppression, Update, notice_channel,
 };
 use crate::signal::{Filter, Interpolator};
 use crossbeam_channel::Receiver;
 use fit_path::{BLOCK, Links};
 use latest_fit::LatestFit;
-use nalgebra::DVectorView;
 use std::time::{Duration, Instant};
 use worker_client::WorkerClient;
 
@@ -201,11 +199,7 @@ impl Engine {
 
     /// Where each region listens just now.
     pub(crate) fn region_maps(&self) -> Vec<RegionMap> {
-        let filters = self.fit_path.model.regions.weights().filters.column_iter();
-        let map = |(region, weights): (&Outline, DVectorView<f64>)| {
-            RegionMap::new(&region.name, weights.as_slice(), &self.scene.sensors)
-        };
-        self.scene.regions.iter().zip(filters).map(map).collect()
+        self.fit_path.region_maps(&self.scene)
     }
 
     pub(crate) fn rank(&self) -> usize {

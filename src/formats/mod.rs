@@ -25,7 +25,7 @@ pub mod text;
 pub mod units;
 mod unsupported;
 pub mod weights;
-mod xdf;
+pub mod xdf;
 mod xml;
 mod zero_runs;
 

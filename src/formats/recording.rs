@@ -32,6 +32,9 @@ pub struct Recording {
     pub evoked: bool,
     /// Every file that is read, starting with the one that was named.
     pub files: Vec<PathBuf>,
+    /// The samples, counted from 0 and in order, that do not follow the one before, though their
+    /// times may not show it.
+    pub restarts: Vec<u64>,
     source: Box<dyn SampleSource>,
     /// From the source's times, which count samples at the declared rate, to true ones.
     time_scale: f64,
@@ -58,6 +61,7 @@ impl Recording {
             samples,
             evoked: false,
             files: Vec::new(),
+            restarts: Vec::new(),
             source: Box::new(source),
             time_scale: 1.0,
             block: Block::default(),

@@ -5,12 +5,13 @@ use super::lsl;
 use super::output::{EngineInfo, FitPublisher, Progress, Reporter};
 use super::pacer::Pacer;
 use super::priority::{Governor, Level};
+use super::record::PageLink;
 use super::stop::TICK;
 use super::threads::{self, InputStatus};
 use super::watchdog::Activity;
 use crate::Result;
 use crate::engine::FitPath;
-use crate::model::{FieldMap, Output, Status, Update};
+use crate::model::{FieldMap, Output, Scene, Status, Update};
 use crossbeam_channel::{Receiver, Sender};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering, fence};
@@ -31,6 +32,8 @@ pub struct FitIo {
     /// The view sends an empty map whenever it wants one filled.
     pub blank_maps: Receiver<FieldMap>,
     pub filled_maps: Sender<(FieldMap, bool)>,
+    /// To the report of a session that is recorded.
+    pub page: Option<PageLink>,
     pub activity: Activity,
 }
 
@@ -70,7 +73,8 @@ impl FitThread {
             newest,
             pacer: Pacer::new(info.hop_samples as f64 / rate_hz),
             rate_hz,
-            sensors: info.scene.sensors.len(),
+            scene: info.scene.clone(),
+            published: f64::NAN,
             most_waiting,
             busy: 0.0,
             blank: Update::blank(0.0, Status::NoData, info.scene.slots),
@@ -120,7 +124,9 @@ struct Fitter {
     newest: triple_buffer::Output<Option<Arrival>>,
     pacer: Pacer,
     rate_hz: f64,
-    sensors: usize,
+    scene: Scene,
+    /// The time of the newest update that came from the fit path.
+    published: f64,
     most_waiting: usize,
     busy: f64,
     /// The newest update of an outage, and until when older fits are left out.
@@ -150,6 +156,9 @@ impl Fitter {
                 governor.iter_mut().for_each(|governor| governor.worked(start, end));
             } else if was_closing {
                 self.io.activity.rest();
+                if let Some(page) = &self.io.page {
+                    let _ = page.region_maps.send(self.path.region_maps(&self.scene));
+                }
                 return (self.publisher, self.io);
             }
             self.serve_interval();
@@ -178,7 +187,7 @@ impl Fitter {
         let newest = self.newest.read().unwrap_or_default();
         let solve = self.pacer.solve(&newest, behind, now);
         let oldest = if now < self.backlog_until { self.blank.time } else { f64::NEG_INFINITY };
-        let Self { path, publisher, reporter, blank, overtaken, .. } = self;
+        let Self { path, publisher, reporter, blank, overtaken, published, .. } = self;
         path.advance(solve, |output| match output {
             // A fit must keep its true time, so one that the outage's updates have overtaken is left out.
             Output::Update(update) if update.time < oldest && update.status == Status::Valid => {
@@ -192,7 +201,9 @@ impl Fitter {
                 } else {
                     update
                 };
-                reporter.output(Output::Update(publisher.update(update, age)), age);
+                let update = publisher.update(update, age);
+                *published = update.time;
+                reporter.output(Output::Update(update), age);
             }
             Output::Evoked { code, trials, update } => {
                 let age = lsl::clock() - update.time;
@@ -229,9 +240,18 @@ impl Fitter {
             let age = newest.map_or(f64::NAN, |newest| now - newest.time);
             self.reporter.output(Output::Update(self.publisher.update(&self.blank, age)), age);
         }
+        let sensors = self.scene.sensors.len();
+        let mut fill =
+            |map: &mut FieldMap| map.measured.len() == sensors && self.path.field_map(map);
         if let Ok(mut map) = self.io.blank_maps.try_recv() {
-            let filled = map.measured.len() == self.sensors && self.path.field_map(&mut map);
+            let filled = fill(&mut map);
             let _ = self.io.filled_maps.try_send((map, filled));
+        }
+        if let Some(page) = &self.io.page
+            && let Ok(mut map) = page.blank_maps.try_recv()
+        {
+            let time = fill(&mut map).then_some(self.published);
+            let _ = page.filled_maps.try_send((map, time));
         }
     }
 }

@@ -23,6 +23,7 @@ mod pacer;
 mod pipeline;
 mod player;
 mod priority;
+mod record;
 mod session;
 mod stop;
 mod summary;
@@ -31,5 +32,6 @@ mod watchdog;
 
 pub use input::probe;
 pub use player::Player;
+pub use record::Recorder;
 pub use session::Session;
 pub use stop::Stop;

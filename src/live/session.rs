@@ -10,6 +10,7 @@ use super::output::{
     TriggerBox, TriggerGate, Viewer,
 };
 use super::pipeline::Stimulation;
+use super::record::Recorder;
 use super::stop::{Stop, TICK};
 use super::summary;
 use super::threads::{self, InputStatus};
@@ -34,6 +35,7 @@ pub struct Session {
     /// Whose data these are. By default the input stream says. Readers reconnect by themselves
     /// only to a run with the same subject.
     pub subject: Option<String>,
+    pub recorder: Option<Recorder>,
 }
 
 /// All that is ready before the threads start.
@@ -58,7 +60,7 @@ impl Session {
             _ => Ok(()),
         };
         self.stop.request();
-        outcome
+        outcome.and(self.recorder.as_ref().map_or(Ok(()), Recorder::finish))
     }
 
     fn connect(&self) -> Result<Option<Start>> {
@@ -71,6 +73,7 @@ impl Session {
         let open_box = |serial| TriggerBox::open(serial, min_interval, &arming, stop);
         let trigger_box = output.serial.as_ref().map(open_box).transpose()?;
         let mut input = Input::open(config, stop)?;
+        self.recorder.iter().for_each(|recorder| recorder.listen(&mut input));
         if let Some(namesake) = input.in_reach().iter().find(|other| other.name == output.name) {
             tracing::warn!("readers may mistake {namesake} for our tracks; change output.name");
         }
@@ -85,6 +88,7 @@ impl Session {
         let subject = self.subject.clone().unwrap_or_else(|| output::subject_of(input.stream()));
         let headers = OutletHeaders { name: config.output.name.clone(), subject };
         let publishers = Publishers::open(headers, &model.info, osc, config.input.clock)?;
+        paths.move_tables_aside()?;
         let tables = Table::create_all(paths, &model.info.scene, &config.files())?;
         tracing::info!("publishing {:?}; Ctrl-C stops", config.output.name);
         if !config.triggers.is_empty() {
@@ -110,6 +114,9 @@ impl Session {
         let writers = tables.into_iter().map(|table| BackgroundThread::start(table, watchdog));
         let mut background = writers.collect::<Result<Vec<_>>>()?;
         background.push(BackgroundThread::start(monitor, watchdog)?);
+        let page = (self.recorder.as_ref())
+            .map(|r| r.start(&input.stream().name, &info.scene, &mut background, watchdog))
+            .transpose()?;
         let (engines, to_collect) = unbounded();
         let pulses = trigger_box.as_ref().map_or_else(never, |open| open.outcomes.clone());
         let mut collector = Collector::new(to_collect, pulses, background);
@@ -122,7 +129,7 @@ impl Session {
             engines,
         );
         let activity = watchdog.watch("fit", STALL_LIMIT, OnStall::EndRun);
-        let io = FitIo { input_status, markers, blank_maps, filled_maps, activity };
+        let io = FitIo { input_status, markers, blank_maps, filled_maps, page, activity };
         let stimulation = Stimulation {
             gate: TriggerGate::new(&info.triggers, &config.safety, arming),
             trigger_box: trigger_box.as_ref().map(|open| open.link.clone()),

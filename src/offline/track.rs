@@ -73,6 +73,12 @@ impl Tracking {
         let Self { engine, reader, markers, tally, faults, rhythms, scene, .. } = self;
         let step = (engine.scene().rate_hz * STEP_SECONDS) as usize;
         let most = if self.map.is_some() { engine.samples_to_update().min(step) } else { step };
+        let (done, restarts) = (engine.counts().samples, &reader.recording.restarts);
+        let later = restarts.partition_point(|&restart| restart <= done);
+        if restarts[..later].last() == Some(&done) {
+            engine.interrupt();
+        }
+        let most = restarts.get(later).map_or(most, |next| most.min((next - done) as usize));
         let Some((samples, times)) = reader.next(most)? else { return Ok(0) };
         while let Some(&(time, code)) = markers.front()
             && times.last().is_some_and(|&newest| time <= newest)

@@ -10,6 +10,7 @@ mod live;
 mod offline;
 mod recordings;
 mod released;
+mod sessions;
 mod study;
 mod support;
 mod synthetic;

@@ -8,7 +8,7 @@ use crate::{Error, Result};
 use same_file::Handle;
 use std::borrow::Cow;
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, BufRead};
 use std::path::{Path, PathBuf};
 
 /// Where the outputs of a command go.
@@ -25,11 +25,44 @@ pub struct Paths {
 }
 
 impl Paths {
+    /// Renames each table that holds rows, so that a live run, which cannot be repeated, is never
+    /// overwritten. `tracks.csv` becomes `tracks.1.csv`, or takes the next number that is free.
+    pub fn move_tables_aside(&self) -> Result<()> {
+        let tables = [&self.tracks, &self.sources, &self.triggers, &self.evoked];
+        for path in tables.into_iter().flatten().filter(|path| holds_rows(path)) {
+            let failed = |error| unwritable(path, &error);
+            // A link stays, and leads to the new table.
+            let path = if path.is_symlink() { &path.canonicalize().map_err(failed)? } else { path };
+            let numbered = |number: u64| match path.extension() {
+                Some(extension) => path.with_extension(format!("{number}.{}", extension.display())),
+                None => path.with_extension(number.to_string()),
+            };
+            let is_free = |new: &PathBuf| {
+                new.symlink_metadata().is_err()
+                    && self.all().iter().all(|output| output.file_name() != new.file_name())
+            };
+            let new = (1..).map(numbered).find(is_free).unwrap_or_default();
+            fs::rename(path, &new).map_err(failed)?;
+            tracing::warn!("{} held rows, and was moved to {}", path.display(), new.display());
+        }
+        Ok(())
+    }
+
     /// Every file that is written.
     pub fn all(&self) -> Vec<PathBuf> {
         let tables = [&self.tracks, &self.sources, &self.triggers, &self.evoked];
         tables.into_iter().flatten().chain(&self.others).cloned().collect()
     }
+}
+
+/// Whether it is a file with more than a line of labels. One that cannot be read may be.
+fn holds_rows(path: &Path) -> bool {
+    let has_second_line = |file| {
+        let mut file = io::BufReader::new(file);
+        file.skip_until(b'\n')?;
+        Ok(!file.fill_buf()?.is_empty())
+    };
+    path.is_file() && File::open(path).and_then(has_second_line).unwrap_or(true)
 }
 
 /// The CSV files of a command that writes them in turn.

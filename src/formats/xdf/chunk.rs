@@ -5,11 +5,11 @@ use crate::formats::input::{Input, damaged};
 
 pub const SIGNATURE: &[u8] = b"XDF:";
 
-const FILE_HEADER: u16 = 1;
+pub const FILE_HEADER: u16 = 1;
 pub const STREAM_HEADER: u16 = 2;
 pub const SAMPLES: u16 = 3;
 pub const CLOCK_OFFSET: u16 = 4;
-const STREAM_FOOTER: u16 = 6;
+pub const STREAM_FOOTER: u16 = 6;
 
 pub struct Chunk {
     pub kind: u16,

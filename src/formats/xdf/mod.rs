@@ -1,4 +1,4 @@
-//! XDF, the files of LabRecorder.
+//! XDF, the files of LabRecorder and of `run --record`.
 //!
 //! The `xdf` crate needs the whole file in memory, so the reader is ours. It passes over the file
 //! once for headers, timestamps, clock offsets and markers, and then streams the values of one
@@ -9,9 +9,11 @@ mod clock_sync;
 mod dejitter;
 mod index;
 mod rate;
+pub mod session;
 mod stream;
 #[cfg(test)]
 pub mod tests;
+pub mod writer;
 
 use super::checks::check_rate;
 use super::encoding::Encoding;
@@ -30,6 +32,9 @@ use std::mem::take;
 use stream::Stream;
 
 pub fn open(mut input: Input, selection: &Selection) -> Result<Recording> {
+    if let Some(session) = session::Session::read(&mut input)? {
+        return session.open(input, selection);
+    }
     let Index { mut streams, damage, .. } = Index::read(&mut input, selection)?;
     let has_no_signal = streams.iter().all(|stream| stream.stamps.is_empty());
     let (place, encoding) = choose(&streams).map_err(|error| match &damage {

@@ -67,7 +67,7 @@ impl fmt::Display for Stream {
     }
 }
 
-fn encoding(format: &str) -> Result<Option<Encoding>> {
+pub fn encoding(format: &str) -> Result<Option<Encoding>> {
     Ok(Some(Encoding::little(match format {
         "string" => return Ok(None),
         "int8" => Number::I8,

@@ -3,6 +3,7 @@
 use super::clock_sync::ClockSync;
 use crate::formats::stream_header;
 use crate::live::lsl::{self, Ended, Inlet, Stream};
+use crate::live::record::Tap;
 use crate::live::stop::{Stop, TICK};
 use crate::model::Header;
 use crate::setup::preview_samples;
@@ -27,6 +28,8 @@ pub struct Samples {
     pub times: Vec<f64>,
     /// For each run of samples that came together: where it ends, and when it arrived.
     pub arrivals: Vec<(usize, f64)>,
+    /// Each sample's place in the recorded stream, if it has one. Empty unless it is recorded.
+    pub places: Vec<Option<u64>>,
 }
 
 impl Samples {
@@ -39,20 +42,26 @@ impl Samples {
                 if wanted(self.times[index], &self.values[values.clone()]) {
                     self.values.copy_within(values, kept * channels);
                     self.times[kept] = self.times[index];
+                    if !self.places.is_empty() {
+                        self.places[kept] = self.places[index];
+                    }
                     kept += 1;
                 }
             }
             start = std::mem::replace(end, kept);
         }
         self.times.truncate(kept);
+        self.places.truncate(kept);
         self.values.truncate(kept * channels);
     }
 
     /// Waits a moment for samples, and appends them.
-    fn pull_from(&mut self, inlet: &mut Inlet) -> std::result::Result<(), Ended> {
-        let before = self.times.len();
+    fn pull_from(&mut self, inlet: &mut Inlet, tap: &Tap) -> std::result::Result<(), Ended> {
+        tap.tend(|| inlet.offset());
+        let (before, values_before) = (self.times.len(), self.values.len());
         inlet.pull(PULL, TICK, &mut self.values, &mut self.times)?;
         self.arrivals.extend((self.times.len() > before).then(|| (self.times.len(), lsl::clock())));
+        tap.numbers(&self.times[before..], &self.values[values_before..], &mut self.places);
         Ok(())
     }
 }
@@ -60,7 +69,10 @@ impl Samples {
 pub struct Connection {
     pub stream: Stream,
     pub header: Header,
+    /// The header as it came.
+    xml: String,
     inlet: Inlet,
+    tap: Tap,
     clock_sync: Option<ClockSync>,
     /// Pulled but not yet handed on, with the sender's timestamps.
     held: Samples,
@@ -82,7 +94,15 @@ impl Connection {
                 stream.name
             )));
         }
-        Ok(Self { stream, header, inlet, clock_sync: None, held: Samples::default(), ended: false })
+        let (tap, held) = Default::default();
+        Ok(Self { stream, header, xml, inlet, tap, clock_sync: None, held, ended: false })
+    }
+
+    /// Records the samples that are held, and all that follow.
+    pub fn record(&mut self, tap: &Tap) {
+        tap.connect(&self.stream, &self.xml);
+        tap.numbers(&self.held.times, &self.held.values, &mut self.held.places);
+        self.tap = tap.clone();
     }
 
     /// The first samples, from which the unit can be inferred; fewer if the sender is slow to
@@ -153,7 +173,8 @@ impl Connection {
             samples.values.clear();
             samples.times.clear();
             samples.arrivals.clear();
-            return samples.pull_from(&mut self.inlet);
+            samples.places.clear();
+            return samples.pull_from(&mut self.inlet, &self.tap);
         }
         *samples = std::mem::take(&mut self.held);
         Ok(())
@@ -161,7 +182,11 @@ impl Connection {
 
     /// Waits a moment for a sample of a string stream, and returns it in the local clock.
     pub fn pull_text(&mut self) -> std::result::Result<Option<(f64, String)>, Ended> {
+        self.tap.tend(|| self.inlet.offset());
         let sample = self.inlet.pull_text(TICK)?;
+        if let Some((stamp, text)) = &sample {
+            self.tap.text(*stamp, text, self.stream.channels);
+        }
         Ok(sample.map(|(time, text)| (time + self.offset(), text)))
     }
 
@@ -182,10 +207,17 @@ impl Connection {
             self.clock_sync = self.inlet.offset().map(|first| ClockSync::new(first, lsl::clock()));
         }
         if self.ended || self.stream.is_text() || self.held.values.len() >= HELD_VALUES {
+            self.tap.tend(|| self.inlet.offset());
             std::thread::sleep(TICK);
         } else {
-            self.ended = self.held.pull_from(&mut self.inlet).is_err();
+            self.ended = self.held.pull_from(&mut self.inlet, &self.tap).is_err();
         }
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.tap.disconnect();
     }
 }
 

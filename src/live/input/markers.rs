@@ -6,6 +6,7 @@ use crate::Result;
 use crate::config::{Config, Events};
 use crate::live::log_once::LogOnce;
 use crate::live::lsl::{self, Ended, Stream};
+use crate::live::record::Tap;
 use crate::live::stop::{Stop, TICK};
 use crate::live::threads;
 use crate::model::{ChannelKind, Clock, Header, StreamChoice};
@@ -45,37 +46,52 @@ impl StampShift {
     }
 }
 
-/// Follows the marker stream until `stop`, unless events come from a named channel or are not wanted.
+/// Follows the marker stream until `stop`, if events may come from it or the session is recorded.
 pub fn start(
     config: &Config,
     header: &Header,
     in_reach: &[Stream],
     shift: StampShift,
+    tap: Tap,
     stop: Stop,
 ) -> Result<Receiver<Marker>> {
-    let Some(events) = config.events.clone().filter(|events| events.channel.is_none()) else {
+    let events = config.events.clone().filter(|events| events.channel.is_none());
+    if events.is_none() && !tap.is_recording() {
         return Ok(never());
-    };
+    }
+    let named = events.as_ref().and_then(|events| events.stream.clone());
     let has_channel = header.channels.iter().any(|channel| channel.kind == ChannelKind::Stim);
-    let is_optional = has_channel && events.stream.is_none();
+    let is_optional = events.is_none() || (has_channel && named.is_none());
     let any = || StreamChoice { kind: Some("Markers".into()), ..StreamChoice::default() };
-    let query = events.stream.clone().unwrap_or_else(any);
+    let query = named.unwrap_or_else(any);
     let first = query.markers(in_reach).or_else(|e| if is_optional { Ok(None) } else { Err(e) })?;
     let (markers, receiver) = bounded(WAITING);
     let (clock, log_once, warned) = (config.input.clock, LogOnce::default(), [false; 2]);
-    let mut reader =
-        MarkerReader { events, query, is_optional, clock, shift, markers, stop, log_once, warned };
+    let mut reader = MarkerReader {
+        events,
+        query,
+        is_optional,
+        clock,
+        shift,
+        tap,
+        markers,
+        stop,
+        log_once,
+        warned,
+    };
     threads::spawn("markers", move || reader.run(first))?;
     Ok(receiver)
 }
 
 struct MarkerReader {
-    events: Events,
+    /// `None` if the markers are only recorded.
+    events: Option<Events>,
     query: StreamChoice,
-    /// The input has a trigger channel, so there may well be no marker stream.
+    /// The events need no markers, so there may well be no marker stream.
     is_optional: bool,
     clock: Clock,
     shift: StampShift,
+    tap: Tap,
     markers: Sender<Marker>,
     stop: Stop,
     log_once: LogOnce,
@@ -113,6 +129,7 @@ impl MarkerReader {
     /// Reads the stream until it is gone.
     fn follow(&mut self, stream: Stream) -> Result<()> {
         let mut connection = Connection::open(stream, None)?;
+        connection.record(&self.tap);
         connection.synchronize(&self.stop)?;
         tracing::info!("reading markers from {}", connection.stream);
         self.log_once = LogOnce::default();
@@ -164,7 +181,9 @@ impl MarkerReader {
 
     fn mark_text(&mut self, stamp: f64, text: &str) {
         let time = self.true_time(stamp);
-        match self.events.code(text) {
+        self.tap.used_marker(time, text);
+        let Some(events) = &self.events else { return };
+        match events.code(text) {
             Some(code) if self.markers.try_send(Marker { time, code }).is_err() => {
                 tracing::warn!("event {code} was dropped: {WAITING} events are waiting already");
             }

@@ -19,5 +19,5 @@ pub fn probe(query: &StreamChoice) -> Result<Probe> {
     let stop = Stop::default();
     let mut connection = Connection::open(query.wait_for_signal(false, &stop)?.0, None)?;
     let preview = connection.preview(&stop);
-    Ok(Probe { header: connection.header, preview })
+    Ok(Probe { header: connection.header.clone(), preview })
 }

@@ -9,6 +9,7 @@ use crate::Result;
 use crate::config::Config;
 use crate::live::log_once::LogOnce;
 use crate::live::lsl::{self, Stream};
+use crate::live::record::Tap;
 use crate::live::stop::{Stop, TICK};
 use crate::model::{Header, Repeats, Status, fingerprint};
 use crate::signal::timestamps::Restamper;
@@ -57,6 +58,7 @@ pub struct Input {
     /// All streams that answered the search for this one.
     in_reach: Vec<Stream>,
     reader: SignalReader,
+    marker_tap: Tap,
 }
 
 impl Input {
@@ -75,8 +77,15 @@ impl Input {
             received: Received::default(),
             log_once: LogOnce::default(),
             shift: StampShift::default(),
+            tap: Tap::default(),
         };
-        Ok(Self { connection, in_reach, reader })
+        Ok(Self { connection, in_reach, reader, marker_tap: Tap::default() })
+    }
+
+    /// Records the signal and the markers from now on, across reconnections.
+    pub fn record(&mut self, signal: Tap, markers: Tap) {
+        self.connection.record(&signal);
+        (self.reader.tap, self.marker_tap) = (signal, markers);
     }
 
     pub fn stream(&self) -> &Stream {
@@ -92,10 +101,17 @@ impl Input {
         self.connection.held()
     }
 
-    /// Starts to read the marker stream, if the events come from one.
+    /// Starts to read the marker stream, if the events come from one or it is recorded.
     pub fn start_markers(&self) -> Result<Receiver<Marker>> {
         let SignalReader { config, stop, header, shift, .. } = &self.reader;
-        markers::start(config, header, &self.in_reach, shift.clone(), stop.clone())
+        markers::start(
+            config,
+            header,
+            &self.in_reach,
+            shift.clone(),
+            self.marker_tap.clone(),
+            stop.clone(),
+        )
     }
 
     /// Builds the first model, as [`Sink::build`] does later ones, and measures the sender's
@@ -140,6 +156,7 @@ struct SignalReader {
     received: Received,
     log_once: LogOnce,
     shift: StampShift,
+    tap: Tap,
 }
 
 impl SignalReader {
@@ -249,6 +266,9 @@ impl SignalReader {
             if sample.time.is_finite() {
                 let values = index * channels..(index + 1) * channels;
                 samples.values.copy_within(values, self.arrivals.len() * channels);
+                if !samples.places.is_empty() {
+                    samples.places[self.arrivals.len()] = samples.places[index];
+                }
                 self.arrivals.push(self.timing.arrive(sample, stream.rate_hz, now));
             } else {
                 self.received.unusable += 1;
@@ -256,6 +276,8 @@ impl SignalReader {
             }
         }
         sink.write(&self.arrivals, &samples.values[..self.arrivals.len() * channels]);
+        let used = samples.places.iter().zip(&self.arrivals);
+        self.tap.used_samples(used.filter_map(|(place, a)| Some(((*place)?, a.time, a.restart))));
         self.shift.set(restamper.shift());
         self.received.dropped += restamper.take_lost();
         while let Some(finding) = restamper.next_finding() {
@@ -295,6 +317,7 @@ impl SignalReader {
         let Some(mut connection) = succession.connect(streams, &self.stop)? else {
             return Ok(None);
         };
+        connection.record(&self.tap);
         let model = self.model_for(&mut connection, sink);
         if model.is_err() || self.stop.is_requested() {
             succession.refuse(&connection.stream);

@@ -30,6 +30,11 @@ pub trait Consumer: Send + 'static {
     fn flush(&mut self) -> Result<()> {
         Ok(())
     }
+
+    /// Called after the last report.
+    fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
 }
 
 pub struct BackgroundThread {
@@ -110,5 +115,6 @@ fn consume(
             activity.rest();
         }
     }
+    note(consumer.finish());
     outcome
 }

@@ -15,12 +15,12 @@ mod times;
 mod trigger_box;
 mod trigger_gate;
 
-pub use background::BackgroundThread;
+pub use background::{BackgroundThread, Consumer};
 pub use collector::{Collector, EngineReports, Published};
 pub use monitor::{Monitor, Observer, Viewer};
 pub use osc::Osc;
 pub use outlets::{OutletHeaders, subject_of};
 pub use publishers::{FitPublisher, Publishers, SamplePublisher};
-pub use report::{EngineInfo, Progress, Reporter, report_channel};
+pub use report::{EngineInfo, Progress, Report, Reporter, report_channel};
 pub use trigger_box::{BoxLink, TriggerBox};
 pub use trigger_gate::TriggerGate;
