@@ -3,9 +3,11 @@ running binary, and pylsl senders and readers."""
 
 import os
 import re
+import select
 import socket
 import subprocess
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -65,11 +67,13 @@ def sleep_until(moment: float) -> None:
 class Program:
     """A child process whose output goes to a file. It ends with the `with` block."""
 
-    def __init__(self, *command: str | Path) -> None:
+    def __init__(self, *command: str | Path, folder: Path | None = None) -> None:
         self._folder = tempfile.TemporaryDirectory()
         self._output = Path(self._folder.name, "output")
         with self._output.open("w") as output:
-            self.process = subprocess.Popen(command, stdout=output, stderr=output)
+            self.process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=output, stderr=output, cwd=folder
+            )
 
     def __enter__(self) -> Self:
         return self
@@ -85,6 +89,10 @@ class Program:
 
     def output(self) -> str:
         return self._output.read_text(errors="replace")
+
+    def enter(self, line: str) -> None:
+        assert self.process.stdin is not None
+        os.write(self.process.stdin.fileno(), f"{line}\n".encode())
 
     def wait_until(self, what: str, condition: Callable[[], object]) -> None:
         wait_for(what, lambda: condition() or self.process.poll() is not None)
@@ -104,6 +112,33 @@ class Program:
         """The number before `word` in diptrack's closing summary."""
         found = re.search(rf"(\d+) {word}", self.output().rpartition("samples: ")[2])
         return int(found[1]) if found else 0
+
+
+class MockBox:
+    """A pseudo-terminal that notes each byte with the time of its arrival on the LSL clock."""
+
+    def __init__(self) -> None:
+        self._box, self._port = os.openpty()
+        self.port = os.ttyname(self._port)
+        self.received: list[tuple[float, int]] = []
+        self._is_open = True
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self) -> None:
+        while self._is_open:
+            if select.select([self._box], [], [], 0.05)[0]:
+                now = pylsl.local_clock()
+                self.received += [(now, byte) for byte in os.read(self._box, 64)]
+
+    def pulses(self) -> list[tuple[float, int]]:
+        return [(moment, code) for moment, code in self.received if code != 0]
+
+    def unplug(self) -> None:
+        self._is_open = False
+        self._reader.join()
+        os.close(self._box)
+        os.close(self._port)
 
 
 def read_table(path: Path) -> dict[str, Array]:

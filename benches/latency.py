@@ -9,6 +9,7 @@ time that a thread takes to wake varies from minute to minute. All streams stay 
 
 import argparse
 import bisect
+import json
 import multiprocessing
 import tempfile
 from pathlib import Path
@@ -19,6 +20,7 @@ import pylsl
 from harness import (
     DEADLINE_S,
     Array,
+    MockBox,
     Program,
     open_inlet,
     open_outlet,
@@ -159,6 +161,30 @@ def print_pace(binary: Path, job: str, workload: Workload, seconds: float, warm:
     )
 
 
+def print_pulses(binary: Path, seconds: float) -> None:
+    """How far from its aim each code of the demo's alpha rhythm arrives at a mock trigger box."""
+    box = MockBox()
+    settings = {
+        "regions": [{"under": "Oz"}],
+        "triggers": [{"phase_deg": 180, "lead_ms": 20, "refractory_ms": 0, "max_late_ms": 50}],
+        "safety": {"min_interval_ms": 50, "start_paused": False},
+        "output": {"serial": {"port": box.port}},
+    }
+    with tempfile.TemporaryDirectory() as folder, Program(binary, "demo", "--subject-only"):
+        config, table = Path(folder, "lab.yaml"), Path(folder, "triggers.csv")
+        config.write_text(json.dumps(settings))
+        with Program(binary, "run", config, "--triggers", table, f"--duration={seconds}") as run:
+            run.process.wait()
+        aims, sent_ms = np.loadtxt(table, delimiter=",", skiprows=1, usecols=(0, -1)).T
+    box.unplug()
+    arrivals = np.array([moment for moment, _ in box.pulses()])
+    median, tail = np.percentile(1e3 * np.abs(arrivals - aims[np.isfinite(sent_ms)]), [50, 99])
+    print(
+        f"\nOf {len(aims)} codes, {len(arrivals)} reached the box: {median:.2f} ms from the aim at "
+        f"the median, and {tail:.2f} ms at the 99th percentile."
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary", type=Path)
@@ -169,6 +195,7 @@ def main() -> None:
     cortex, volume = (Workload(arguments.workloads, name) for name in ("cortex", "volume"))
     with private_network():
         print_delays(binary, cortex, volume, seconds)
+        print_pulses(binary, 5 * seconds)
         print(
             "\n| 1 ms hop at 1 kHz | Solved | Skipped | Warned | Median `compute_ms` "
             "| Median `age_ms` | Largest `age_ms` |\n|---|---|---|---|---|---|---|"

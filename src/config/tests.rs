@@ -55,7 +55,10 @@ fn values_arrive_in_si_units() {
     assert_eq!(full.regions[0].shape, Shape::Sphere { center: Center::Head(center), radius: 0.03 });
     assert_eq!(full.regions[0].direction, Some(-Vec3::y()));
     let trigger = &full.triggers[0];
-    assert_eq!((trigger.phase, trigger.min_amplitude), (Some(std::f64::consts::PI), Some(20e-9)));
+    assert_eq!(
+        (trigger.phase, trigger.min_amplitude),
+        (Some(crate::tracking::Target::Fixed(std::f64::consts::PI)), Some(20e-9))
+    );
     assert_eq!((trigger.refractory, trigger.lead), (1.0, 0.005));
     assert_eq!(full.events.unwrap().epoch, [-0.1, 0.3]);
     let limits = full.artifacts.settings(true);

@@ -12,18 +12,18 @@ use std::f64::consts::{PI, TAU};
 const RESOLUTIONS: f64 = 10.0;
 /// Frequencies lie half a resolution apart, and each is averaged with this many on either side.
 const SMOOTHING: usize = 2;
-/// The peak is looked for up to this factor beyond the band's edges.
-const MARGIN: f64 = 1.1;
+/// The peak is looked for up to this factor beyond the band's edges, since some people's mu is at 14 Hz.
+const MARGIN: f64 = 1.15;
 /// The 1/f line goes through the spectrum below the band and above it, as far as this factor from
 /// its edges: 2.7 to 6 Hz and 31 to 39 Hz for 8 to 13 Hz. That leaves out a rhythm's harmonic.
 const REACH: f64 = 3.0;
 const BELOW_BAND: f64 = 0.75;
 /// Where the filters pass less than this, the window's leakage would outweigh the signal.
 const LEAST_GAIN: f64 = 0.02;
-/// A clear peak stands this many dB above the line, which is twice its power. It also stands half as
+/// A clear peak stands this many dB above the line, as a weak mu rhythm does. It also stands half as
 /// far above the lowest point on either side, so that a bend in the line is not taken for one.
-const CLEAR_DB: f64 = 3.0;
-/// It also stands this many standard errors above the line, which matters in under half a minute.
+const CLEAR_DB: f64 = 2.0;
+/// It also stands this many standard errors above the line, which matters in under a minute.
 const STANDARD_ERRORS: f64 = 4.0;
 /// Faster waveforms are averaged down to about this many samples per cycle of the highest frequency.
 const SAMPLES_PER_CYCLE: f64 = 8.0;

@@ -55,6 +55,8 @@ impl Backlog {
             Message::Batch { .. } => return self.append(entry),
             // It has a route of its own, since it would hold up the news.
             Message::Mri(_) => return,
+            // Only a report has these.
+            Message::Hits(_) => return,
             Message::Scene(_) => {
                 self.newest.retain(|topic, _| *topic == Topic::Health);
                 self.batches.clear();

@@ -11,6 +11,7 @@ mod offline;
 mod recordings;
 mod released;
 mod sessions;
+mod stimulation;
 mod study;
 mod support;
 mod synthetic;

@@ -75,3 +75,27 @@ fn a_bridged_pulse_leaves_its_trial_in_the_average() {
     let (trials, average) = trials_with("{blank_ms: 10}").unwrap();
     assert!(trials == 10 && error_mm(&average.slots[0].unwrap(), RIGHT) < 3.0, "{average:?}");
 }
+
+#[test]
+fn the_phase_gate_goes_on_learning_between_pulses() {
+    let triggers = "triggers: [{phase_deg: 180, max_phase_error_deg: 20, refractory_ms: 300}]";
+    let mut session = Session::new(&format!("{REGION}{triggers}\nwindow: {{hop_ms: 500}}"));
+    let (source, mut ongoing) = (field(BACK) * 150.0, Ongoing::new(1));
+    // The pulses come from the start. At 30 s the background grows tenfold.
+    session.play(90.0, |time, sample| {
+        *sample += &source * wave(10.0, time)
+            + ongoing.next() * (0.5 + 4.5 * ((time - 30.0) / 15.0).clamp(0.0, 1.0));
+        *sample += &*COIL * (2e-2 * f64::from((time + 0.5) % 1.7 < 0.006));
+    });
+    let between = |from, to| {
+        Vec::from_iter(session.out.triggers.iter().filter(|time| (from..to).contains(*time)))
+    };
+    assert!(between(10.0, 30.0).len() > 10);
+    let late = between(55.0, 90.0);
+    let misses: f64 = late.iter().map(|&time| degrees_from(180.0, 10.0 * time)).sum();
+    assert!(misses <= 20.0 * late.len() as f64, "{misses} over {}", late.len());
+    let claimed = |from: f64| {
+        crate::numeric::median(session.column("R_phase_error", from)[..4000].to_vec()).unwrap()
+    };
+    assert!(claimed(70.0) > 2.0 * claimed(12.0), "{} and {}", claimed(12.0), claimed(70.0));
+}
