@@ -12,7 +12,7 @@ const ORDER: usize = 3;
 const FREQUENCY_TIME: f64 = 1.0;
 /// Real rhythms come in bursts, and in a burst the filter's error is this many times its mean. It is
 /// set so that triggers on the mu rhythm of real people miss by no more than their gate allows.
-const BURST_ERROR: f64 = 1.4;
+const BURST_ERROR: f64 = 1.25;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reading {

@@ -138,15 +138,15 @@ mod tests {
             let header = crate::Header { rate_hz: 250.0, ..crate::head::cap() };
             let mut engine = Config::from_yaml(&yaml).unwrap().engine(&header).unwrap();
             let (mut hits, sensors) = (Hits::new(engine.scene()), engine.scene().sensors.clone());
-            // At 9.5 Hz these aims lie 130° after a peak.
-            for cycle in [38.0, 57.0] {
-                hits.trigger(Firing {
-                    time: (cycle + 130.0 / 360.0) / 9.5,
-                    target: PI / 2.0,
-                    ..Firing::default()
-                });
-            }
             for time in (0..2000).map(|n| f64::from(n) / 250.0) {
+                // At 9.5 Hz these aims lie 130° after a peak.
+                if time == 4.0 || time == 6.0 {
+                    hits.trigger(Firing {
+                        time: time + 130.0 / 360.0 / 9.5,
+                        target: PI / 2.0,
+                        ..Firing::default()
+                    });
+                }
                 let volts = |s: &crate::model::Sensor| {
                     1e-3 * s.position.unwrap().z.powi(2) * (TAU * 9.5 * time).cos()
                 };

@@ -80,7 +80,9 @@ fn check_reports_the_true_rank() {
     };
     assert_eq!(rank(&published("meg", "surface", "free"), "meg/auditory-ave.fif"), Some(302));
     assert_eq!(rank(&published("all", "surface", "free"), "meg/auditory-ave.fif"), Some(360));
-    let measured = "head: {grid: {spacing_mm: 15}}\nnoise: {baseline_s: 0.5}";
+    // This baseline reaches into a blink, and the rank shows only if all its samples count.
+    let measured =
+        "head: {grid: {spacing_mm: 15}}\nnoise: {baseline_s: 0.5}\nartifacts: {detect: false}";
     assert_eq!(rank(measured, "meg/maxfiltered_raw.fif"), Some(65));
 }
 
@@ -130,8 +132,9 @@ fn every_recording_is_localized_with_what_init_prints_or_refused_for_a_true_reas
         let config = printed.succeeded().stdout.replace("hop_ms: 10", "hop_ms: 100");
         let table = run("track", &config, recording, &[]).table();
         let valid = table.valid().rows.len();
-        // This file is one second long, and most of it is a blink.
-        let least = if recording == "eeg/biosemi.bdf" { 1 } else { table.rows.len() / 2 + 1 };
+        // These files are one second long, and most of it is a blink.
+        let is_blink = ["eeg/biosemi.bdf", "meg/maxfiltered_raw.fif"].contains(&recording);
+        let least = if is_blink { 1 } else { table.rows.len() / 2 + 1 };
         assert!(valid >= least, "{recording}: {valid} of {}", table.rows.len());
     }
 }
@@ -151,4 +154,22 @@ fn the_example_of_each_use_gives_its_signal() {
     assert!(output("closed-loop.yaml", "eeg/eyes-closed.edf", "--triggers").rows.len() >= 20);
     let evoked = output("monitoring.yaml", "eeg/visual-task_raw.fif.gz", "--evoked");
     assert!(evoked.valid().column("trials").pop() >= Some(60.0));
+}
+
+#[test]
+#[ignore = "needs the recordings in DIPTRACK_DATA"]
+fn the_three_blinks_of_a_real_meg_recording_are_artifacts_with_its_eog_and_without() {
+    for input in ["{}", "{bads: [EOG 061]}"] {
+        let config =
+            format!("input: {input}\nhead: {{grid: {{spacing_mm: 12}}}}\nwindow: {{hop_ms: 40}}");
+        let table = run("track", &config, "meg/sample_raw.fif.gz", &[]).table();
+        for (time, status) in table.column("time").into_iter().zip(table.column("status")) {
+            // The peaks of the EOG.
+            let within = |span: std::ops::Range<f64>| {
+                [0.5, 2.31, 3.66].iter().any(|peak| span.contains(&(time - peak)))
+            };
+            let is_right = if status == 0.0 { !within(0.0..0.25) } else { within(-0.1..0.6) };
+            assert!(is_right, "{input}: status {status} at {time} s");
+        }
+    }
 }

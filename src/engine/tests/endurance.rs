@@ -128,7 +128,7 @@ fn stamp(clock: usize, time: f64, connected: f64, arrival: f64) -> f64 {
 
 #[test]
 fn through_every_kind_of_fault_no_trigger_is_off_and_no_valid_window_is_spoilt() {
-    endure(50.0, 20.0, |_| {});
+    assert!(endure(50.0, 20.0, |_| {}) > 0.8);
 }
 
 #[test]
@@ -136,11 +136,13 @@ fn through_every_kind_of_fault_no_trigger_is_off_and_no_valid_window_is_spoilt()
 fn through_every_kind_of_fault_on_real_eeg_no_trigger_is_off_and_no_valid_window_is_spoilt() {
     let (eeg, mut at) = (real_eeg("people/S004R01.edf"), 0);
     // The background alone moves the dipole by any amount in some windows, so its place is not judged.
-    endure(300.0, f64::INFINITY, |sample| {
+    let valid_share = endure(300.0, f64::INFINITY, |sample| {
         // It is played forwards and backwards in turn, so that it has no step.
         at = (at + 1) % (2 * eeg.len());
         *sample += &eeg[at.min(2 * eeg.len() - 1 - at)];
     });
+    // This person's own blinks cost a further tenth.
+    assert!(valid_share > 0.7);
 }
 
 /// A minute of a PhysioNet recording, on the electrodes of the built-in cap and at its rate.
@@ -169,7 +171,8 @@ fn real_eeg(name: &str) -> Vec<DVector<f64>> {
 }
 
 /// Runs a rhythm of about `nam` in a `background` through the faults. A valid dipole may be `most_mm` off.
-fn endure(nam: f64, most_mm: f64, mut background: impl FnMut(&mut DVector<f64>)) {
+/// Gives the share of valid windows.
+fn endure(nam: f64, most_mm: f64, mut background: impl FnMut(&mut DVector<f64>)) -> f64 {
     let gates = format!("refractory_ms: 250, min_amplitude_nam: {}", 0.4 * nam);
     let triggers = format!("triggers: [{{name: t, phase_deg: 180, {gates}}}]");
     let mut session = Session::new(&format!("{REGION}{triggers}\nwindow: {{hop_ms: 100}}"));
@@ -229,6 +232,6 @@ fn endure(nam: f64, most_mm: f64, mut background: impl FnMut(&mut DVector<f64>))
     println!("{seconds} s: {off} of {fired} triggers off, the worst by {worst_deg:.0}°");
     println!("{spoilt} of {valid} valid windows spoilt, in {updates} updates");
     assert_eq!((off, spoilt), (0, 0));
-    // A third of the faults last three seconds and take one more to recover from, which costs 13 %.
-    assert!(fired as f64 > 1.7 * seconds && valid as f64 > 0.68 * updates as f64);
+    assert!(fired as f64 > 2.0 * seconds);
+    valid as f64 / updates as f64
 }
