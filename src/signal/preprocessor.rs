@@ -158,6 +158,7 @@ impl Preprocessor {
             is_decaying,
             is_bridged,
             is_missing,
+            is_stale,
             frozen_for,
             ..
         } = self.sample.findings;
@@ -181,7 +182,7 @@ impl Preprocessor {
             _ if is_missing => Quality::Missing,
             _ if is_artifact => Quality::Artifact,
             _ if is_bridged => Quality::Bridged,
-            _ if frozen_for > 0 => Quality::Frozen,
+            _ if is_stale || frozen_for > 0 => Quality::Frozen,
             _ if unbroken_for == 0 || clean_for == 0 => Quality::Settling,
             _ => Quality::Good,
         };

@@ -1,5 +1,6 @@
 //! Recordings with lost or repeated samples and odd labels, on machines short of memory or disk.
 
+#[cfg(unix)]
 use crate::support::{Lab, Outcome, Table};
 use crate::synthetic::Eeg;
 

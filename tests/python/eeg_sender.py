@@ -21,12 +21,13 @@ CHUNK = 35
 
 @functools.cache
 def microvolts() -> Array:
-    """Two seconds of a 10 Hz source of 100 nAm in a little noise, by sample and channel."""
+    """A 10 Hz source of 100 nAm in a little noise, by sample and channel. It lasts 6 s, since
+    diptrack takes a shorter loop for a sender that is stuck."""
     info = mne.create_info(LABELS, RATE_HZ, "eeg").set_montage("biosemi32")
     sphere = mne.make_sphere_model("auto", "auto", info, verbose="error")
     dipole = mne.Dipole([0.0], [SOURCE_MM / 1e3], [1.0], [[0.0, 0.6, 0.8]], [100.0])
     forward, _ = mne.make_forward_dipole(dipole, sphere, info, verbose="error")
-    moment = 100e-9 * np.sin(2 * np.pi * 10 * np.arange(2000) / RATE_HZ)
+    moment = 100e-9 * np.sin(2 * np.pi * 10 * np.arange(6000) / RATE_HZ)
     clean = 1e6 * np.outer(moment, forward["sol"]["data"][:, 0])
     return clean + np.random.default_rng(0).normal(0, 0.5, clean.shape)
 

@@ -23,8 +23,8 @@ LAB = {
 
 
 def lengthened(samples):
-    """A minute with noise of its own, since diptrack takes a loop for a sender that is stuck."""
-    samples = np.tile(samples, (30, 1))
+    """A minute with noise of its own, so that no two samples are the same."""
+    samples = np.tile(samples, (10, 1))
     return samples + np.random.default_rng(1).normal(0, 0.5, samples.shape)
 
 

@@ -49,7 +49,9 @@ def test_mne_lsl_plays_the_auditory_field(
     raw.set_annotations(mne.Annotations([0.5], [0.0], ["tone"]))
     rate_hz = raw.info["sfreq"]
     window = {"length_ms": 1e3 * len(evoked.times) / rate_hz, "hop_ms": HOP_MS}
-    config = write_config(tmp_path, data, refine, filter={"highpass_hz": 0}, window=window)
+    # A loop of 100 ms would be taken for a sender that is stuck.
+    looped = {"filter": {"highpass_hz": 0}, "artifacts": {"detect": False}}
+    config = write_config(tmp_path, data, refine, window=window, **looped)
     out = tmp_path / "out.csv"
     with PlayerLSL(raw, name="Player"), Program(binary, "run", config, "--out", out) as run:
         run.wait_until("a fit", lambda: 0 in read_table(out).get("status", []))

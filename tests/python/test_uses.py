@@ -143,7 +143,21 @@ def test_the_average_is_mne_pythons(binary: Path, data: Path, limit_uv: int | No
 )
 def test_the_defaults_keep_ordinary_data(binary: Path, data: Path, recording: str) -> None:
     config = {"head": {"grid": {"spacing_mm": 10}}, "window": {"hop_ms": 50}}
-    status = run(binary, "track", config, data / recording)["status"]
+    tracks = run(binary, "track", config, data / recording)
+    status, ends = tracks["status"], tracks["time"] - tracks["time"][0] + 0.25
+    raw = mne.io.read_raw(data / recording, verbose="error")
+    if recording.startswith("meg"):
+        # The EOG shows three blinks. No window that holds the peak of one may be valid.
+        since = ends[:, None] - raw.times[raw.get_data("eog")[0] < -130e-6]
+        assert (status[((since > 0) & (since < 0.2)).any(axis=1)] == 3).all()
+        status = status[~((since > -0.15) & (since < 0.6)).any(axis=1)]
+    if "visual" in recording:
+        # It was joined from overlapping epochs. A whole second of old samples is not ordinary.
+        is_old = np.ones(raw.n_times)
+        is_old[np.unique(raw.get_data("eeg"), axis=1, return_index=True)[1]] = 0
+        is_stuck = np.convolve(is_old, np.ones(129))[: raw.n_times] == 129
+        since = ends[:, None] - raw.times[is_stuck]
+        status = status[~((since > 0) & (since < 0.3)).any(axis=1)]
     # eyes-closed.edf ends with most of a second of zeros.
     valid = (status[status != 4] == 0).mean()
     print(f"{recording}: {valid:.1%} valid")

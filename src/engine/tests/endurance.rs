@@ -106,8 +106,10 @@ impl Fault {
     fn spoils(self, since: f64) -> bool {
         match self {
             Self::Pulse(..) | Self::Blink | Self::Missing => (0.01..0.24).contains(&since),
-            Self::CapOff(_) | Self::Current(_) | Self::Gain(_) | Self::Stuck(_) => {
-                (0.04..3.2).contains(&since)
+            Self::CapOff(_) | Self::Current(_) | Self::Gain(_) => (0.04..3.2).contains(&since),
+            // Until it comes a third time, or for a second, a buffer may be an overlap of epochs.
+            Self::Stuck(samples) => {
+                (0.04 + (samples as f64 / RATE_HZ).min(1.0)..3.2).contains(&since)
             }
             Self::Flat(_) | Self::Railed(_) | Self::Noisy(_) => false,
         }

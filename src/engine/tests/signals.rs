@@ -92,9 +92,28 @@ fn a_buffer_that_is_sent_again_and_again_is_never_valid() {
             sample.copy_from(&buffer[sent % samples]);
             sent += 1;
         });
-        let fault = refused(session, from + samples as f64 / RATE_HZ + 0.05);
+        let length = samples as f64 / RATE_HZ;
+        let stale = from + length + 0.05..TO;
+        assert!(!session.out.triggers.iter().any(|time| stale.contains(time)), "{samples}");
+        let fault = refused(session, stale.start + length.min(1.0));
         assert_eq!(fault, SignalFault::Repeats { samples: samples as u64 });
     }
+}
+
+#[test]
+fn samples_that_come_only_twice_hold_triggers_and_are_no_fault() {
+    let (mut buffer, mut sent, samples) = (Vec::new(), 0, (0.8 * RATE_HZ) as usize);
+    let mut session = changed(FROM, |_, sample| {
+        if sent < samples {
+            buffer.push(sample.clone());
+        } else if sent < 2 * samples {
+            sample.copy_from(&buffer[sent - samples]);
+        }
+        sent += 1;
+    });
+    assert_eq!(faults(&mut session), []);
+    assert!(!session.out.triggers.iter().any(|time| (FROM + 0.85..FROM + 1.6).contains(time)));
+    assert!(valid_share(&session, FROM, TO) > 0.95);
 }
 
 #[test]

@@ -48,6 +48,8 @@ pub struct Findings {
     pub is_bridged: bool,
     /// A working sensor sent no number.
     pub is_missing: bool,
+    /// The sample has come once before. It may be fitted, but says nothing of the present.
+    pub is_stale: bool,
     /// How many times the input has repeated itself, once that is too often to be chance. Else 0.
     pub frozen_for: u64,
     /// What is wrong with each kind of sensor as a whole.

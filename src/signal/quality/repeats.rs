@@ -14,6 +14,10 @@ const SHORTEST_RUN: f64 = 0.02;
 const FEWEST_REPEATS: u64 = 8;
 /// The longest buffer that is recognised, in seconds. Drivers keep a second or two.
 const LONGEST_BUFFER: f64 = 5.0;
+/// Samples that come a second time are a stuck buffer when they come a third time, or after this
+/// many seconds, in which the other faults of a whole kind are named. A recording that was joined
+/// from overlapping epochs repeats some samples once.
+const LONGEST_OVERLAP: f64 = 1.0;
 /// A simulation without noise repeats itself rightly. It is told by filling fewer than this many
 /// dimensions, which is more than such a simulation has sources.
 const DIMENSIONS: usize = 8;
@@ -23,6 +27,7 @@ const EMPTY: f64 = 1e-7;
 pub struct Repeats {
     kinds: Vec<Kind>,
     shortest_run: u64,
+    longest_overlap: u64,
 }
 
 impl Repeats {
@@ -32,6 +37,7 @@ impl Repeats {
         Self {
             kinds: by_kind(sensors).map(|(slot, own)| Kind::new(slot, own, longest)).collect(),
             shortest_run: ((SHORTEST_RUN * rate_hz) as u64).max(FEWEST_REPEATS),
+            longest_overlap: (LONGEST_OVERLAP * rate_hz) as u64,
         }
     }
 }
@@ -46,6 +52,9 @@ impl Check for Repeats {
                 1 => Some(SignalFault::Flat),
                 samples => kind.has_noise().then_some(SignalFault::Repeats { samples }),
             };
+            let may_be_overlap = kind.run <= kind.period.min(self.longest_overlap);
+            sample.findings.is_stale |= fault.is_some() && may_be_overlap;
+            let fault = fault.filter(|_| !may_be_overlap);
             sample.findings.faults[kind.slot] = fault;
             if fault.is_some() {
                 sample.findings.frozen_for = kind.run;
