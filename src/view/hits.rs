@@ -133,7 +133,7 @@ mod tests {
         for filter in ["{}", "{highpass_hz: 8, lowpass_hz: 13}"] {
             let yaml = format!(
                 "head: {{grid: {{spacing_mm: 20}}}}\nwindow: {{hop_ms: 1000}}\nfilter: {filter}\n\
-                 regions: [{{under: Cz}}]\ntriggers: [{{phase_deg: 90}}]"
+                 regions: [{{under: Cz, weights: {{Cz: 1}}}}]\ntriggers: [{{phase_deg: 90}}]"
             );
             let header = crate::Header { rate_hz: 250.0, ..crate::head::cap() };
             let mut engine = Config::from_yaml(&yaml).unwrap().engine(&header).unwrap();

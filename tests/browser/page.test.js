@@ -109,7 +109,7 @@ test("a report shows the rows of the tracks as its slider moves", async (context
   const name = "<img src=x onerror=alert(1)>.vhdr";
   const settings = {
     solver: { dipoles: 1 },
-    regions: [{ name: "back", center_mm: [-30, -20, 60], radius_mm: 30, band_hz: [8, 13] }],
+    regions: [{ name: "back", center_mm: [-50, -45, 75], radius_mm: 20, band_hz: [8, 13] }],
     triggers: [{ name: "trough", region: "back", phase_deg: 180 }],
     events: { codes: [1], epoch_ms: [-100, 300], fit_ms: [0, 100] },
   };

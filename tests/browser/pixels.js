@@ -49,7 +49,7 @@ export function drawnDipoles(page) {
 export function redOfMap(page, index) {
   return page.evaluate((index) => {
     const canvas = /** @type {HTMLCanvasElement} */ (
-      document.querySelectorAll(".map canvas")[index]
+      document.querySelectorAll("#maps canvas")[index]
     );
     const { width, height } = canvas;
     const data = canvas.getContext("2d")?.getImageData(0, 0, width, height).data ?? [];
