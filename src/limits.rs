@@ -3,6 +3,8 @@
 pub const CHANNELS: usize = 2048;
 pub const RATE_HZ: f64 = 100_000.0;
 pub const STREAM_HEADER_BYTES: usize = 64 << 20;
+/// The samples that are taken from a stream in one go.
+pub const PULL_SAMPLES: usize = 4096;
 pub const GRID_POINTS: usize = 2_000_000;
 /// Channels × points × orientations: 8 GB of `f32`.
 pub const LEAD_FIELD_VALUES: usize = 2_000_000_000;

@@ -1,6 +1,7 @@
 //! Feeds the input's samples to an engine, and replaces the engine when the header changes.
 
 use super::arming::Arming;
+use super::deferred::Deferred;
 use super::fit_thread::FitIo;
 use super::input::{Arrival, Sink};
 use super::lsl;
@@ -32,6 +33,7 @@ pub struct Feeder {
     pipeline: Result<Pipeline>,
     channels: usize,
     unit_check: Option<UnitCheck>,
+    unit_judge: Deferred<UnitCheck>,
 }
 
 impl Feeder {
@@ -53,6 +55,7 @@ impl Feeder {
             pipeline: Err(no_engine()),
             channels: 0,
             unit_check: None,
+            unit_judge: Deferred::start(UnitCheck::judge),
         }
     }
 
@@ -110,7 +113,9 @@ impl Sink for Feeder {
             }
             self.governor.worked(start, lsl::clock());
         }
-        self.unit_check.take_if(|check| check.take(values, self.channels));
+        if let Some(check) = self.unit_check.take_if(|check| check.take(values)) {
+            self.unit_judge.post(check);
+        }
     }
 
     /// Reconnecting and building a model may take any time, and the status shows them.

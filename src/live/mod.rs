@@ -9,9 +9,11 @@
 //! ```
 //!
 //! A trigger needs no hand-over between threads, and a track needs one. The two threads on the
-//! data's path write only to sockets that do not block. Whatever may block comes after the collector.
+//! data's path write only to sockets that do not block. Whatever may block comes after the collector,
+//! or is deferred to a thread of its own.
 
 mod arming;
+mod deferred;
 mod feeder;
 mod fit_thread;
 mod input;
@@ -27,6 +29,8 @@ mod record;
 mod session;
 mod stop;
 mod summary;
+#[cfg(all(test, not(feature = "liblsl")))]
+mod tests;
 mod threads;
 mod watchdog;
 

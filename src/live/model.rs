@@ -36,10 +36,12 @@ impl Model {
             bad_channels,
         });
         let channels = header.channels.len();
+        let wanted = setup::preview_samples(header.rate_hz) * channels;
         let unit_check = (!config.needs_preview(header)).then(|| UnitCheck {
             info: info.clone(),
-            wanted: setup::preview_samples(header.rate_hz) * channels,
-            values: Vec::new(),
+            channels,
+            wanted,
+            values: Vec::with_capacity(wanted),
         });
         Ok(Self { engine, info, channels, build_time: start.elapsed(), unit_check })
     }
@@ -48,18 +50,19 @@ impl Model {
 /// Gathers the first samples, to warn if their size does not fit their stated unit.
 pub struct UnitCheck {
     info: Arc<EngineInfo>,
+    channels: usize,
     wanted: usize,
     values: Vec<f64>,
 }
 
 impl UnitCheck {
-    /// Returns whether the check is done.
-    pub fn take(&mut self, values: &[f64], channels: usize) -> bool {
+    /// Returns whether it has enough values now.
+    pub fn take(&mut self, values: &[f64]) -> bool {
         self.values.extend(values.iter().take(self.wanted - self.values.len()));
-        let is_complete = self.values.len() == self.wanted;
-        if is_complete {
-            setup::doubt_units(&self.info.scene.sensors, channels, &self.values);
-        }
-        is_complete
+        self.values.len() == self.wanted
+    }
+
+    pub fn judge(self) {
+        setup::doubt_units(&self.info.scene.sensors, self.channels, &self.values);
     }
 }

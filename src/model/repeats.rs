@@ -38,7 +38,12 @@ pub struct Repeats {
 impl Repeats {
     pub fn new(rate_hz: f64) -> Self {
         let capacity = ((MEMORY * rate_hz) as usize).clamp(1, MOST_SAMPLES);
-        Self { period: rate_hz.recip(), capacity, seen: VecDeque::new(), is_repeating: false }
+        Self {
+            period: rate_hz.recip(),
+            capacity,
+            seen: VecDeque::with_capacity(capacity),
+            is_repeating: false,
+        }
     }
 
     /// Takes the next sample, and returns whether it has come before.

@@ -15,8 +15,6 @@ use std::time::{Duration, Instant};
 const QUEUED_VALUES: usize = 10_000_000;
 /// How many values are kept while the model is built.
 const HELD_VALUES: usize = 50_000_000;
-/// The most samples of one pull.
-const PULL: usize = 4096;
 /// How long a sender may take to tell the time, or to send its first samples.
 const START_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -33,6 +31,14 @@ pub struct Samples {
 }
 
 impl Samples {
+    /// Makes room for the largest pull, so that no pull allocates.
+    pub fn reserve(&mut self, channels: usize) {
+        self.values.reserve(limits::PULL_SAMPLES * channels);
+        self.times.reserve(limits::PULL_SAMPLES);
+        self.arrivals.reserve(1);
+        self.places.reserve(limits::PULL_SAMPLES);
+    }
+
     /// Keeps the samples that are `wanted`, which is given each one's timestamp and values in turn.
     pub fn retain(&mut self, channels: usize, mut wanted: impl FnMut(f64, &[f64]) -> bool) {
         let (mut start, mut kept) = (0, 0);
@@ -59,7 +65,7 @@ impl Samples {
     fn pull_from(&mut self, inlet: &mut Inlet, tap: &Tap) -> std::result::Result<(), Ended> {
         tap.tend(|| inlet.offset());
         let (before, values_before) = (self.times.len(), self.values.len());
-        inlet.pull(PULL, TICK, &mut self.values, &mut self.times)?;
+        inlet.pull(limits::PULL_SAMPLES, TICK, &mut self.values, &mut self.times)?;
         self.arrivals.extend((self.times.len() > before).then(|| (self.times.len(), lsl::clock())));
         tap.numbers(&self.times[before..], &self.values[values_before..], &mut self.places);
         Ok(())
@@ -177,6 +183,7 @@ impl Connection {
             return samples.pull_from(&mut self.inlet, &self.tap);
         }
         *samples = std::mem::take(&mut self.held);
+        samples.reserve(self.stream.channels);
         Ok(())
     }
 

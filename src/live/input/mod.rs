@@ -8,6 +8,7 @@ mod connection;
 mod markers;
 pub mod operator;
 mod probe;
+mod remark;
 mod resolver;
 mod search;
 mod sender_timing;

@@ -1,7 +1,6 @@
 //! Learns how old a sender's samples usually are on arrival, and how long it usually pauses.
 
 use crate::signal::timestamps::SampleTime;
-use std::collections::VecDeque;
 
 /// The usual peak is the median of the peaks of `PERIODS` periods of `PERIOD` seconds, so one
 /// stall does not move it.
@@ -33,7 +32,9 @@ pub struct Arrival {
 /// The usual peak of a quantity.
 #[derive(Debug, Default)]
 struct UsualPeak {
-    peaks: VecDeque<f64>,
+    /// The peaks of the last periods, newest first, and how many there have been.
+    peaks: [f64; PERIODS],
+    count: usize,
     /// The start and the peak of the period under way.
     current: Option<(f64, f64)>,
     median: Option<f64>,
@@ -43,11 +44,11 @@ impl UsualPeak {
     /// Returns the usual peak, or the peak so far during the first period.
     fn observe(&mut self, value: f64, now: f64) -> f64 {
         if let Some((_, peak)) = self.current.take_if(|(start, _)| now - *start > PERIOD) {
-            self.peaks.truncate(PERIODS - 1);
-            self.peaks.push_front(peak);
-            let mut sorted = Vec::from(self.peaks.clone());
-            sorted.sort_by(f64::total_cmp);
-            self.median = Some(sorted[(sorted.len() - 1) / 2]);
+            self.peaks.rotate_right(1);
+            (self.peaks[0], self.count) = (peak, PERIODS.min(self.count + 1));
+            let mut sorted = self.peaks;
+            sorted[..self.count].sort_unstable_by(f64::total_cmp);
+            self.median = Some(sorted[(self.count - 1) / 2]);
         }
         let (_, peak) = self.current.get_or_insert((now, value));
         *peak = peak.max(value);

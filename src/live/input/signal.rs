@@ -2,17 +2,21 @@
 
 use super::connection::{Connection, Samples};
 use super::markers::{self, Marker, StampShift};
+use super::remark::Remark;
 use super::resolver::BackgroundResolver;
 use super::sender_timing::{Arrival, SenderTiming};
 use super::successor::{self, Succession};
-use crate::Result;
 use crate::config::Config;
+use crate::live::deferred::Deferred;
 use crate::live::log_once::LogOnce;
-use crate::live::lsl::{self, Stream};
+use crate::live::lsl::{self, Ended, Stream};
 use crate::live::record::Tap;
 use crate::live::stop::{Stop, TICK};
+#[cfg(all(test, not(feature = "liblsl")))]
+use crate::live::tests::on_data_path;
 use crate::model::{Header, Repeats, Status, fingerprint};
 use crate::signal::timestamps::Restamper;
+use crate::{Result, limits};
 use crossbeam_channel::Receiver;
 use std::time::Instant;
 
@@ -73,9 +77,8 @@ impl Input {
             stop: stop.clone(),
             header: connection.header.clone(),
             timing: SenderTiming::new(config.safety.max_age),
-            arrivals: Vec::new(),
+            arrivals: Vec::with_capacity(limits::PULL_SAMPLES),
             received: Received::default(),
-            log_once: LogOnce::default(),
             shift: StampShift::default(),
             tap: Tap::default(),
         };
@@ -145,6 +148,20 @@ impl Input {
     }
 }
 
+/// What lasts as long as one connection.
+struct Reading {
+    samples: Samples,
+    restamper: Restamper,
+    repeats: Repeats,
+    remarks: Deferred<Remark>,
+}
+
+/// Tests count the allocations of what is done through this.
+#[cfg(not(all(test, not(feature = "liblsl"))))]
+fn on_data_path<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
 /// What lasts from one connection to the next.
 struct SignalReader {
     config: Config,
@@ -154,7 +171,6 @@ struct SignalReader {
     timing: SenderTiming,
     arrivals: Vec<Arrival>,
     received: Received,
-    log_once: LogOnce,
     shift: StampShift,
     tap: Tap,
 }
@@ -190,31 +206,31 @@ impl SignalReader {
 
     /// Passes samples on until the connection ends or is replaced, or the run does.
     fn read(&mut self, connection: &mut Connection, sink: &mut impl Sink) {
-        let mut samples = Samples::default();
         let mut stall: Option<BackgroundResolver> = None;
         // Counting no more than a tick for each pull keeps a pause of this process from looking like a stall.
         let mut silence = 0.0;
         self.timing.reconnect();
-        let Stream { rate_hz, source_id, .. } = &connection.stream;
-        let mut restamper = Restamper::new(self.config.input.clock, *rate_hz, source_id == PLAYER);
-        let mut repeats = Repeats::new(*rate_hz);
+        let Stream { rate_hz, source_id, name, channels, .. } = &connection.stream;
+        let mut reading = Reading {
+            samples: Samples::default(),
+            restamper: Restamper::new(self.config.input.clock, *rate_hz, source_id == PLAYER),
+            repeats: Repeats::new(*rate_hz),
+            remarks: Remark::start_log(name),
+        };
+        reading.samples.reserve(*channels);
         while self.goes_on(sink) || connection.held() > 0 {
             let pull_started = Instant::now();
-            let pulled = connection.pull(&mut samples);
-            let offset = connection.offset();
+            let pulled = on_data_path(|| self.pull(connection, &mut reading, sink));
             let name = &connection.stream.name;
             if pulled.is_err() {
+                drop(reading);
                 return tracing::warn!(
                     "no data: stream {name:?} has ended; waiting for it to return"
                 );
             }
-            self.received.samples += samples.times.len() as u64;
-            self.leave_out_repeats(&mut samples, &mut repeats, &connection.stream);
-            if !samples.times.is_empty() {
-                sink.set_outage(None);
-                self.pass_on(&mut samples, offset, &mut restamper, &connection.stream, sink);
+            if !reading.samples.times.is_empty() {
                 if stall.take().is_some() {
-                    tracing::info!("stream {name:?} is sending again");
+                    reading.remarks.post(Remark::SendsAgain);
                 }
                 silence = 0.0;
             } else if let Some(stall) = &mut stall {
@@ -235,26 +251,40 @@ impl SignalReader {
         }
     }
 
-    fn leave_out_repeats(&mut self, samples: &mut Samples, repeats: &mut Repeats, stream: &Stream) {
-        let before = samples.times.len();
-        samples.retain(stream.channels, |stamp, values| {
+    /// Waits a moment for samples, and passes them on. It neither locks nor allocates.
+    fn pull(
+        &mut self,
+        connection: &mut Connection,
+        reading: &mut Reading,
+        sink: &mut impl Sink,
+    ) -> std::result::Result<(), Ended> {
+        let Reading { samples, repeats, remarks, .. } = reading;
+        connection.pull(samples)?;
+        let (offset, pulled) = (connection.offset(), samples.times.len());
+        self.received.samples += pulled as u64;
+        samples.retain(connection.stream.channels, |stamp, values| {
             !repeats.is_repeat(stamp, fingerprint(values.iter().map(|value| value.to_bits())))
         });
-        if let repeated @ 1.. = before - samples.times.len() {
+        if let repeated @ 1.. = pulled - samples.times.len() {
             self.received.unusable += repeated as u64;
-            self.log_once.warn("leaving out samples that come twice");
+            remarks.post(Remark::Repeats);
         }
+        if !samples.times.is_empty() {
+            sink.set_outage(None);
+            self.pass_on(reading, offset, &connection.stream, sink);
+        }
+        Ok(())
     }
 
     /// `offset` leads from the sender's clock to the local one.
     fn pass_on(
         &mut self,
-        samples: &mut Samples,
+        reading: &mut Reading,
         offset: f64,
-        restamper: &mut Restamper,
         stream: &Stream,
         sink: &mut impl Sink,
     ) {
+        let Reading { samples, restamper, remarks, .. } = reading;
         let (now, channels) = (lsl::clock(), stream.channels);
         let mut start = 0;
         for &(end, arrival) in &samples.arrivals {
@@ -272,7 +302,7 @@ impl SignalReader {
                 self.arrivals.push(self.timing.arrive(sample, stream.rate_hz, now));
             } else {
                 self.received.unusable += 1;
-                self.log_once.warn("leaving out samples whose timestamp is not a number");
+                remarks.post(Remark::NoTimestamp);
             }
         }
         sink.write(&self.arrivals, &samples.values[..self.arrivals.len() * channels]);
@@ -281,7 +311,7 @@ impl SignalReader {
         self.shift.set(restamper.shift());
         self.received.dropped += restamper.take_lost();
         while let Some(finding) = restamper.next_finding() {
-            tracing::warn!("stream {:?}: {finding}", stream.name);
+            remarks.post(Remark::Clock(finding));
         }
     }
 
@@ -291,7 +321,7 @@ impl SignalReader {
         lost: Stream,
         sink: &mut S,
     ) -> Option<(Connection, Option<S::Model>)> {
-        self.log_once = LogOnce::default();
+        let mut log_once = LogOnce::default();
         let mut resolver = BackgroundResolver::new();
         let (config, last_heard) = (self.config.clone(), self.timing.last_heard());
         let mut succession = Succession::new(&config, lost, last_heard.unwrap_or_else(lsl::clock));
@@ -302,7 +332,7 @@ impl SignalReader {
             match found.and_then(|streams| self.try_connect(&streams, &mut succession, sink)) {
                 Ok(None) => {}
                 Ok(connected) => return connected,
-                Err(error) => self.log_once.warn(format!("still no data: {error}")),
+                Err(error) => log_once.warn(format!("still no data: {error}")),
             }
         }
         None

@@ -38,6 +38,8 @@ pub(super) fn prepare(reach: Reach) -> Result<Option<String>> {
     settings.set("tuning", "WatchdogTimeThreshold", "1000000000");
     // liblsl would replace a trigger's aim by the time at which it is sent.
     settings.set("tuning", "ForceDefaultTimestamps", "0");
+    #[cfg(test)]
+    tests::isolate(&mut settings);
     if reach == Reach::ThisMachine {
         confine(&mut settings);
     }
@@ -157,6 +159,17 @@ impl Settings {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// Gives the tests of this process a session and ports of their own.
+    pub fn isolate(settings: &mut Settings) {
+        let hold = |port: u16| Some((UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).ok()?, port));
+        let (held, port) = (21_000..23_000).step_by(40).find_map(hold).unwrap();
+        std::mem::forget(held);
+        settings.set("ports", "MulticastPort", &(port + 1).to_string());
+        settings.set("ports", "BasePort", &(port + 2).to_string());
+        settings.set("ports", "PortRange", "32");
+        settings.set("lab", "SessionID", &format!("unit-{}", std::process::id()));
+    }
 
     #[test]
     fn a_change_keeps_the_other_settings() {

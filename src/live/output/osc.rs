@@ -1,5 +1,6 @@
 //! Open Sound Control over UDP, for Max, Pure Data, Unity and the like.
 
+use crate::live::deferred::Deferred;
 use crate::live::log_once::LogOnce;
 use crate::{Error, Result};
 use rosc::{OscMessage, OscPacket, OscType};
@@ -39,12 +40,18 @@ impl Message {
 }
 
 /// Sends without waiting. Each thread has a clone, and all send from one port.
-#[derive(Clone)]
 pub struct Osc {
     socket: Arc<UdpSocket>,
     target: SocketAddr,
     bundle: Vec<u8>,
-    log_once: LogOnce,
+    failures: Deferred<std::io::Error>,
+}
+
+impl Clone for Osc {
+    fn clone(&self) -> Self {
+        let (socket, failures) = (self.socket.clone(), self.failures.clone());
+        Self { socket, target: self.target, bundle: Vec::with_capacity(BUNDLE_BYTES), failures }
+    }
 }
 
 impl Osc {
@@ -65,7 +72,16 @@ impl Osc {
         };
         let socket = UdpSocket::bind(local).map_err(|error| unusable(&error))?;
         socket.set_nonblocking(true).map_err(|error| unusable(&error))?;
-        Ok(Self { socket: socket.into(), target, bundle: Vec::new(), log_once: LogOnce::default() })
+        let mut log_once = LogOnce::default();
+        let failures = Deferred::start(move |error| {
+            log_once.warn(format!("sending OSC to {target} failed: {error}"))
+        });
+        Ok(Self {
+            socket: socket.into(),
+            target,
+            bundle: Vec::with_capacity(BUNDLE_BYTES),
+            failures,
+        })
     }
 
     pub fn send(&mut self, message: &Message) {
@@ -95,9 +111,9 @@ impl Osc {
         }
     }
 
-    fn report(&mut self, sent: std::io::Result<usize>) {
+    fn report(&self, sent: std::io::Result<usize>) {
         if let Err(error) = sent {
-            self.log_once.warn(format!("sending OSC to {} failed: {error}", self.target));
+            self.failures.post(error);
         }
     }
 }

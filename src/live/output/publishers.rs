@@ -38,7 +38,7 @@ impl Publishers {
             triggers,
             names: scene.triggers.clone(),
             osc: sample_osc,
-            row: Vec::new(),
+            row: Vec::with_capacity(scene.source_labels.len()),
         };
         let (numbers, update, row) = Default::default();
         Ok(Self {

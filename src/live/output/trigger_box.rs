@@ -9,8 +9,8 @@ use crate::live::priority::{self, Level};
 use crate::live::stop::{Stop, TICK};
 use crate::live::{lsl, threads};
 use crate::model::Firing;
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
-use std::thread::JoinHandle;
+use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
+use std::thread::{JoinHandle, Thread};
 use std::time::Duration;
 
 /// How many pulses, or outcomes, can wait. `safety.min_interval_ms` keeps them far fewer.
@@ -20,16 +20,18 @@ const SLEEP_ERROR: f64 = 0.001;
 /// No trigger looks further ahead than `lead_ms` allows, in seconds. Such an aim is a wrong clock's.
 const FURTHEST_AIM: f64 = 1.1;
 
-/// The sample thread's end. Neither of its methods waits.
+/// The sample thread's end. Neither of its methods locks or waits.
 #[derive(Clone)]
 pub struct BoxLink {
     pulses: Sender<Pulse>,
     unsent: Receiver<Firing>,
+    writer: Thread,
 }
 
 impl BoxLink {
     pub fn send(&self, pulse: Pulse) {
         let _ = self.pulses.try_send(pulse);
+        self.writer.unpark();
     }
 
     /// A trigger whose pulse was cancelled or dropped.
@@ -63,8 +65,9 @@ impl TriggerBox {
             unsent: unsent_out,
             outcomes: outcomes_out,
         };
-        let thread = Some(threads::spawn("serial", move || writer.run(&inbox))?);
-        Ok(Self { link: BoxLink { pulses, unsent }, outcomes, close, thread })
+        let thread = threads::spawn("serial", move || writer.run(&inbox))?;
+        let link = BoxLink { pulses, unsent, writer: thread.thread().clone() };
+        Ok(Self { link, outcomes, close, thread: Some(thread) })
     }
 }
 
@@ -92,10 +95,16 @@ impl Writer {
     fn run(mut self, pulses: &Receiver<Pulse>) {
         priority::request(Level::Pulses);
         while !self.stops[1].is_requested() || !pulses.is_empty() {
-            match pulses.recv_timeout(TICK) {
+            // It does not wait on the channel, since the sender would take a lock to wake it.
+            match pulses.try_recv() {
                 Ok(pulse) => self.deliver(pulse),
-                Err(RecvTimeoutError::Timeout) => self.watch_port(),
-                Err(RecvTimeoutError::Disconnected) => return,
+                Err(TryRecvError::Empty) => {
+                    std::thread::park_timeout(TICK);
+                    if pulses.is_empty() {
+                        self.watch_port();
+                    }
+                }
+                Err(TryRecvError::Disconnected) => return,
             }
         }
     }

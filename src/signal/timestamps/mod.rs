@@ -142,7 +142,7 @@ impl Restamper {
             gaps: GapDetector::new(rate_hz),
             stamp: None,
             count: 0.0,
-            waiting: VecDeque::new(),
+            waiting: VecDeque::with_capacity(crate::limits::PULL_SAMPLES),
             taken: None,
             added: (0.0, 0.0),
             shift: 0.0,

@@ -26,7 +26,7 @@ impl Trend {
         let mut levels = points.map(|(time, delay)| delay - slope * (time - points[0].0));
         let level = median_in_place(&mut levels).unwrap_or(0.0);
         let mut misses = levels.map(|other| (other - level).abs());
-        misses.sort_by(f64::total_cmp);
+        misses.sort_unstable_by(f64::total_cmp);
         let change = slope * (points[POINTS - 1].0 - points[0].0);
         Self { slope, change, scatter: misses[POINTS * 3 / 4] }
     }

@@ -11,15 +11,18 @@ mod subscriber;
 #[cfg(test)]
 mod tests;
 
-use crate::Result;
 use crate::formats::stream_header::Element;
 use crate::live::lsl::clock;
 use crate::live::lsl::outlet_info::{Format, OutletInfo};
 use crate::live::lsl::settings::{self, Reach};
+use crate::{Result, limits};
 use labstream_net::{Node, StreamInfo};
 use labstream_wire::{ByteOrder, Codec, Sample, Value};
 use server::Server;
 use std::io;
+
+/// So many bytes go out without a flush, so that the room for them need never grow.
+const FLUSH_BYTES: usize = 64 << 10;
 
 /// A stream of ours. Neither pushing nor flushing ever waits for a reader.
 pub struct Outlet {
@@ -47,10 +50,14 @@ impl Outlet {
 
     fn on(server: Server) -> Self {
         let (format, channels) = (server.info().format, server.info().channel_count as usize);
+        let mut values = Vec::with_capacity(channels);
+        if format == labstream::Format::String {
+            values.push(Value::Str(Vec::with_capacity(limits::LABEL_BYTES)));
+        }
         Self {
             codec: Codec::new(format, channels, ByteOrder::Little),
-            sample: Sample { timestamp: 0.0, values: Vec::with_capacity(channels) },
-            pending: Vec::new(),
+            sample: Sample { timestamp: 0.0, values },
+            pending: Vec::with_capacity(2 * FLUSH_BYTES),
             pending_samples: 0,
             server,
         }
@@ -69,6 +76,9 @@ impl Outlet {
         self.sample.values.clear();
         self.sample.values.extend(values);
         self.encode(time);
+        if self.pending.len() >= FLUSH_BYTES {
+            self.flush();
+        }
     }
 
     /// Sends a sample of a string stream at once.

@@ -1,8 +1,10 @@
 //! An outlet's TCP port: gives out the header, and takes subscriptions.
 
 use super::sockets;
-use super::subscriber::Subscriber;
-use crate::live::threads::{self, lock};
+use super::subscriber::{Backlog, Subscriber};
+use crate::live::stop::TICK;
+use crate::live::threads;
+use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
 use labstream_net::StreamInfo;
 use labstream_proto::header::parse_block;
 use labstream_proto::negotiate::{
@@ -11,19 +13,33 @@ use labstream_proto::negotiate::{
 use labstream_wire::{ByteOrder, Codec, TEST_PATTERN_OFFSETS, test_pattern};
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, TcpStream};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 const REQUEST_BYTES: u64 = 64 << 10;
 
-/// `None` once the outlet is closed.
-type Subscribers = Mutex<Option<Vec<Arc<Subscriber>>>>;
+/// No outlet serves more readers than this, which is the usual limit on a process's open files.
+const MOST_SUBSCRIBERS: usize = 1024;
+
+/// How the connections' threads reach the pushing thread. Nobody waits on these channels, so
+/// using them takes no lock.
+#[derive(Clone)]
+struct Handover {
+    joining: Sender<Subscriber>,
+    /// Subscribers whose reader is gone. Freeing them is left to the connections' threads.
+    departed: Receiver<Subscriber>,
+    is_open: Arc<AtomicBool>,
+}
 
 /// Dropping it ends the connections, and frees the ports.
 pub struct Server {
     info: Arc<StreamInfo>,
-    subscribers: Arc<Subscribers>,
+    subscribers: Vec<Subscriber>,
+    joining: Receiver<Subscriber>,
+    departed: Sender<Subscriber>,
+    is_open: Arc<AtomicBool>,
     addresses: Vec<SocketAddr>,
 }
 
@@ -36,11 +52,16 @@ impl Server {
         let addresses = listeners.iter().map(TcpListener::local_addr);
         let addresses = addresses.collect::<io::Result<Vec<_>>>()?;
         (info.v4data_port, info.v6data_port) = sockets::ports(&addresses);
-        let subscribers = Arc::new(Mutex::new(Some(Vec::new())));
-        let server = Self { info: Arc::new(info), subscribers, addresses };
+        let ((to_join, joining), (departed, to_free)) =
+            (bounded(MOST_SUBSCRIBERS), bounded(MOST_SUBSCRIBERS));
+        let (subscribers, is_open) =
+            (Vec::with_capacity(MOST_SUBSCRIBERS), Arc::new(AtomicBool::new(true)));
+        let handover = Handover { joining: to_join, departed: to_free, is_open: is_open.clone() };
+        let server =
+            Self { info: Arc::new(info), subscribers, joining, departed, is_open, addresses };
         for listener in listeners {
-            let (info, subscribers) = (Arc::downgrade(&server.info), server.subscribers.clone());
-            threads::spawn("outlet", move || accept(&listener, &info, &subscribers))
+            let (info, handover) = (Arc::downgrade(&server.info), handover.clone());
+            threads::spawn("outlet", move || accept(&listener, &info, &handover))
                 .map_err(io::Error::other)?;
         }
         Ok(server)
@@ -51,21 +72,27 @@ impl Server {
     }
 
     pub fn has_subscribers(&self) -> bool {
-        lock(&self.subscribers).as_ref().is_some_and(|subscribers| !subscribers.is_empty())
+        !self.subscribers.is_empty() || !self.joining.is_empty()
     }
 
     /// Sends `bytes`, which encode `samples` samples, to every subscriber.
-    pub fn send(&self, bytes: &[u8], samples: usize) {
-        if let Some(subscribers) = &mut *lock(&self.subscribers) {
-            subscribers.retain(|subscriber| subscriber.send(bytes, samples));
+    pub fn send(&mut self, bytes: &[u8], samples: usize) {
+        for subscriber in self.joining.try_iter() {
+            if self.subscribers.len() < MOST_SUBSCRIBERS {
+                self.subscribers.push(subscriber);
+            }
+        }
+        for gone in self.subscribers.extract_if(.., |subscriber| !subscriber.send(bytes, samples)) {
+            let _ = self.departed.try_send(gone);
         }
     }
 }
 
 impl Drop for Server {
     fn drop(&mut self) {
-        let subscribers = lock(&self.subscribers).take();
-        subscribers.into_iter().flatten().for_each(|subscriber| subscriber.close());
+        self.is_open.store(false, Ordering::SeqCst);
+        self.subscribers.clear();
+        self.joining.try_iter().for_each(drop);
         // Only a connection wakes a thread that waits for one.
         for address in &mut self.addresses {
             let v4 = address.is_ipv4();
@@ -79,15 +106,21 @@ impl Drop for Server {
     }
 }
 
-fn accept(listener: &TcpListener, info: &Weak<StreamInfo>, subscribers: &Arc<Subscribers>) {
+fn accept(listener: &TcpListener, info: &Weak<StreamInfo>, handover: &Handover) {
     for socket in listener.incoming() {
-        if lock(subscribers).is_none() {
+        if !handover.is_open.load(Ordering::SeqCst) {
             return;
         }
-        let (info, subscribers) = (info.clone(), subscribers.clone());
+        let (info, handover) = (info.clone(), handover.clone());
         let started = socket.is_ok_and(|socket| {
-            let serve = move || match answer(socket, &info, &subscribers) {
-                Ok(Some(subscriber)) => subscriber.serve(),
+            let serve = move || match answer(socket, &info, &handover.joining) {
+                Ok(Some(backlog)) => {
+                    backlog.serve();
+                    // Each of these threads frees one subscriber, which need not be its own.
+                    while matches!(handover.departed.try_recv(), Err(TryRecvError::Empty)) {
+                        std::thread::sleep(TICK);
+                    }
+                }
                 Ok(None) => {}
                 Err(error) => tracing::debug!("a reader's request failed: {error}"),
             };
@@ -100,12 +133,12 @@ fn accept(listener: &TcpListener, info: &Weak<StreamInfo>, subscribers: &Arc<Sub
     }
 }
 
-/// Answers one request. If that is a subscription, the subscriber is yet to be served.
+/// Answers one request. If that is a subscription, its backlog is yet to be served.
 fn answer(
     mut socket: TcpStream,
     info: &Weak<StreamInfo>,
-    subscribers: &Subscribers,
-) -> io::Result<Option<Arc<Subscriber>>> {
+    joining: &Sender<Subscriber>,
+) -> io::Result<Option<Backlog>> {
     socket.set_nodelay(true)?;
     socket.set_read_timeout(Some(REQUEST_TIMEOUT))?;
     let (method, body) = read_request(&socket)?;
@@ -120,9 +153,8 @@ fn answer(
                 return socket.write_all(&greeting).map(|()| None);
             }
             // Listed before it is greeted, so it gets all that is pushed once it is connected.
-            let subscriber = Arc::new(Subscriber::new(socket, greeting, capacity));
-            let listed = lock(subscribers).as_mut().map(|list| list.push(subscriber.clone()));
-            return Ok(listed.map(|()| subscriber));
+            let (subscriber, backlog) = Subscriber::new(socket, greeting, capacity)?;
+            return Ok(joining.try_send(subscriber).is_ok().then_some(backlog));
         }
         _ => String::new(),
     };

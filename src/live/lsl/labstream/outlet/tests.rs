@@ -56,8 +56,11 @@ fn a_stalled_reader_loses_its_oldest_samples_whole_and_holds_nobody_up() {
     let mut stalled = subscribe(&outlet, "Max-Buffer-Length: 10");
     let mut prompt = subscribe(&outlet, "Max-Buffer-Length: 10");
     for time in (1..=SAMPLES).map(f64::from) {
-        outlet.push(time, &[time; 1000]);
-        outlet.flush();
+        let allocations = allocation_counter::measure(|| {
+            outlet.push(time, &[time; 1000]);
+            outlet.flush();
+        });
+        assert_eq!(allocations, Default::default());
         assert_eq!(read_sample(&mut prompt, 1000), [time; 1001]);
     }
     let mut times = Vec::new();
@@ -72,6 +75,19 @@ fn a_stalled_reader_loses_its_oldest_samples_whole_and_holds_nobody_up() {
     outlet.push(0.5, &[0.5; 1000]);
     outlet.flush();
     assert_eq!(read_sample(&mut stalled, 1000), [0.5; 1001]);
+}
+
+#[test]
+fn a_reader_that_leaves_is_not_freed_by_the_thread_that_pushes() {
+    let mut outlet = outlet(1);
+    drop(subscribe(&outlet, "Max-Buffer-Length: 10"));
+    let allocations = allocation_counter::measure(|| {
+        while outlet.has_consumers() {
+            outlet.push(1.0, &[1.0]);
+            outlet.flush();
+        }
+    });
+    assert_eq!(allocations, Default::default());
 }
 
 #[test]
