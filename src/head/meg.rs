@@ -6,6 +6,8 @@ use super::sphere::{HEAD_RADII, Sphere};
 use crate::model::{Channel, Coil, Header, Placement, Transform, Vec3};
 use crate::{Error, Result};
 use nalgebra::DMatrix;
+use pulp::{Arch, Simd, WithSimd};
+use std::array::from_fn;
 
 /// μ₀ / 4π in T·m/A.
 const MAGNETIC_CONSTANT: f64 = 1e-7;
@@ -58,47 +60,78 @@ impl Pickup {
 struct CentredCoil {
     centre: Vec3,
     normal: Vec3,
-    nodes: Vec<IntegrationPoint>,
+    nodes: Vec<IntegrationPoints>,
 }
 
-/// An integration point, with all that does not depend on the source.
+/// How many integration points are worked on together, as one register of AVX2 holds.
+const TOGETHER: usize = 4;
+
+/// Some integration points, with all that does not depend on the source.
 #[derive(Clone, Copy, Debug)]
-struct IntegrationPoint {
-    position: Vec3,
-    distance: f64,
+struct IntegrationPoints {
+    position: [[f64; TOGETHER]; 3],
+    distance: [f64; TOGETHER],
     /// The cosine between the position and the coil's normal.
-    radial: f64,
-    weight: f64,
+    radial: [f64; TOGETHER],
+    weight: [f64; TOGETHER],
 }
 
 impl CentredCoil {
     fn new(pickup: &Pickup, centre: Vec3) -> Self {
-        let node = |(point, weight): &(Vec3, f64)| {
-            let position = point - centre;
-            let distance = position.norm();
-            let radial = position.dot(&pickup.normal) / distance;
-            IntegrationPoint { position, distance, radial, weight: weight * MAGNETIC_CONSTANT }
-        };
-        Self { centre, normal: pickup.normal, nodes: pickup.points.iter().map(node).collect() }
+        let nodes = pickup.points.chunks(TOGETHER).map(|points| {
+            // Places that are left over repeat the first point, without weight.
+            let points: [_; TOGETHER] =
+                from_fn(|n| points.get(n).copied().unwrap_or((points[0].0, 0.0)));
+            let positions = points.map(|(point, _)| point - centre);
+            IntegrationPoints {
+                position: from_fn(|axis| positions.map(|position| position[axis])),
+                distance: positions.map(|position| position.norm()),
+                radial: positions.map(|position| position.dot(&pickup.normal) / position.norm()),
+                weight: points.map(|(_, weight)| weight * MAGNETIC_CONSTANT),
+            }
+        });
+        Self { centre, normal: pickup.normal, nodes: nodes.collect() }
     }
+
+    fn gain(&self, position: &Vec3) -> Vec3 {
+        Arch::new().dispatch(Gain { coil: self, source: position - self.centre })
+    }
+}
+
+struct Gain<'a> {
+    coil: &'a CentredCoil,
+    source: Vec3,
+}
+
+impl WithSimd for Gain<'_> {
+    type Output = Vec3;
 
     /// Sarvas (1987): `B·n = μ₀/4π · q·(r₀ × (F n − (∇F·n) r)) / F²`, with `F = a (r a + a·r)`
     /// and `a = r − r₀`.
-    fn gain(&self, position: &Vec3) -> Vec3 {
-        let source = position - self.centre;
-        let source_along_normal = source.dot(&self.normal);
-        let (mut of_normal, mut of_positions) = (0.0, Vec3::zeros());
-        for node in &self.nodes {
-            let (r, offset) = (node.distance, node.position - source);
-            let (a, a_dot_r) = (offset.norm(), offset.dot(&node.position));
-            let f_over_a = r * a + a_dot_r;
-            let inverse_f = (a * f_over_a).recip();
-            let shared = a + 2.0 * r + a_dot_r * f_over_a * inverse_f;
-            let slope = (a * a + (a + shared) * r) * node.radial - shared * source_along_normal;
-            of_normal += node.weight * inverse_f;
-            of_positions += node.position * (node.weight * slope * inverse_f * inverse_f);
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Vec3 {
+        let Self { coil, source } = self;
+        let source_along_normal = source.dot(&coil.normal);
+        let (mut of_normal, mut of_positions) = ([0.0; TOGETHER], [[0.0; TOGETHER]; 3]);
+        for node in &coil.nodes {
+            for n in 0..TOGETHER {
+                let (x, y, z) = (node.position[0][n], node.position[1][n], node.position[2][n]);
+                let (r, ax, ay, az) = (node.distance[n], x - source.x, y - source.y, z - source.z);
+                let (a, a_dot_r) = ((ax * ax + ay * ay + az * az).sqrt(), ax * x + ay * y + az * z);
+                let f_over_a = r * a + a_dot_r;
+                let inverse_f = (a * f_over_a).recip();
+                let shared = a + 2.0 * r + a_dot_r * f_over_a * inverse_f;
+                let slope =
+                    (a * a + (a + shared) * r) * node.radial[n] - shared * source_along_normal;
+                let factor = node.weight[n] * slope * inverse_f * inverse_f;
+                of_normal[n] += node.weight[n] * inverse_f;
+                of_positions[0][n] += x * factor;
+                of_positions[1][n] += y * factor;
+                of_positions[2][n] += z * factor;
+            }
         }
-        source.cross(&(self.normal * of_normal - of_positions))
+        let total = |parts: [f64; TOGETHER]| parts.iter().sum::<f64>();
+        source.cross(&(coil.normal * total(of_normal) - Vec3::from(of_positions.map(total))))
     }
 }
 
