@@ -15,11 +15,12 @@ class Fit(TypedDict):
     gof: NDArray[np.float64]
     misfit: NDArray[np.float64]
     freedom: int
-    picks: list[int]
     residual: NDArray[np.float64]
 
 def command_line(arguments: list[str]) -> int: ...
-def fit(arguments: dict[str, Any], data: NDArray[Any], solver: str) -> Fit: ...
+def fit(
+    arguments: dict[str, Any], windows: list[NDArray[Any]], solver: str, moving: bool
+) -> list[tuple[list[int], list[Fit]]]: ...
 
 @final
 class Engine:

@@ -289,7 +289,12 @@ impl FitPath {
                 fit if fit.gof_percent.is_nan() => self.update.clear(Status::NoData),
                 fit => self.tracker.follow(fit, &mut self.update),
             },
-            status => self.update.clear(status),
+            status => {
+                if status == Status::Artifact {
+                    self.model.solver.keep_up();
+                }
+                self.update.clear(status);
+            }
         }
         self.anatomy.iter().for_each(|anatomy| anatomy.locate(&mut self.update));
         self.update.time = self.info.time;
@@ -318,6 +323,15 @@ impl FitPath {
         self.refresh_model(&mut |_| {});
         self.solve(Effort::Thorough);
         &self.update
+    }
+
+    #[cfg(feature = "python")]
+    pub fn whitened_window(&mut self) -> Result<super::WhitenedWindow, Status> {
+        self.refresh_model(&mut |_| {});
+        match self.status() {
+            Status::Valid => Ok(self.model.window()),
+            status => Err(status),
+        }
     }
 
     /// Reports an event at `time` on the samples' clock.

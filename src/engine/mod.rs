@@ -9,8 +9,6 @@ mod sample_queue;
 mod setup;
 #[cfg(test)]
 mod tests;
-#[cfg(feature = "python")]
-mod time_courses;
 mod whitened_model;
 mod worker;
 mod worker_client;
@@ -18,6 +16,8 @@ mod worker_client;
 pub use fit_path::FitPath;
 pub use sample_path::SamplePath;
 pub use setup::Setup;
+#[cfg(feature = "python")]
+pub use whitened_model::WhitenedWindow;
 pub use worker::{NoiseEstimate, Worker};
 
 use crate::Result;
@@ -168,6 +168,12 @@ impl Engine {
 
     pub(crate) fn fit_now(&mut self) -> &Update {
         self.fit_path.fit_now()
+    }
+
+    /// The newest window, to be fitted elsewhere, or why it cannot be.
+    #[cfg(feature = "python")]
+    pub(crate) fn whitened_window(&mut self) -> std::result::Result<WhitenedWindow, crate::Status> {
+        self.fit_path.whitened_window()
     }
 
     pub(crate) fn samples_to_update(&self) -> usize {

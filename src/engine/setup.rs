@@ -3,7 +3,7 @@
 use crate::model::{Anatomy, LeadField, PhaseRegion, RegionColumn, Scene, Sensor, Vec3};
 use crate::signal::quality::EyeSignal;
 use crate::signal::{ArtifactSettings, Filter, FilterSettings, FlankSettings, NoiseModel};
-use crate::solver::SolverSettings;
+use crate::solver::{SolverSettings, Windows};
 use crate::tracking::{
     ChannelSettings, EventSettings, RegionSettings, ScheduleSettings, TriggerSettings, Uncertainty,
     zero_phase_filter,
@@ -39,6 +39,8 @@ pub struct Setup {
     pub eyes: Vec<EyeSignal>,
     pub window_samples: usize,
     pub hop_samples: usize,
+    /// How many fits the engine is built for, or `None` if its window slides over a recording.
+    pub fits: Option<usize>,
     pub solver: SolverSettings,
     pub uncertainty: Uncertainty,
     pub regions: Vec<RegionSettings>,
@@ -61,6 +63,12 @@ impl Setup {
     /// How many values of a sample go to the fit path: its own, and then those of the flanks.
     pub(super) fn queued_values(&self) -> usize {
         self.sensors.len() * if self.flanks.is_some() { 2 } else { 1 }
+    }
+
+    /// The windows that a model will be scanned for, the averages' among them.
+    pub(super) fn windows(&self) -> Windows {
+        let average = self.events.as_ref().map_or(0, |events| events.fit_samples(self.rate_hz));
+        self.solver.windows(self.fits, self.window_samples.max(average))
     }
 
     pub(super) fn noise_model(&self) -> NoiseModel {

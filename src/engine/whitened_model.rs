@@ -25,6 +25,14 @@ pub struct WhitenedModel {
     fitted: Vec<f64>,
 }
 
+/// A window's whitened samples, one per column, and the model that they were whitened for.
+#[cfg(feature = "python")]
+pub struct WhitenedWindow {
+    pub samples: DMatrix<f64>,
+    pub whitener: Arc<Whitener>,
+    pub space: Arc<crate::solver::SourceSpace>,
+}
+
 impl WhitenedModel {
     pub fn new(
         used: &[bool],
@@ -52,6 +60,17 @@ impl WhitenedModel {
             (0..count).for_each(|n| self.block[n].copy_from_slice(buffer.sample(start + n as u64)));
             self.whitener.apply(&self.block, &mut self.whitened, count);
             (0..count).for_each(|n| self.solver.window_mut().push(&self.whitened[n]));
+        }
+    }
+
+    #[cfg(feature = "python")]
+    pub fn window(&self) -> WhitenedWindow {
+        let window = self.solver.window();
+        let values = window.span().flat_map(|at| window.samples()[at].iter().copied());
+        WhitenedWindow {
+            samples: DMatrix::from_iterator(window.dimension(), window.count(), values),
+            whitener: self.whitener.clone(),
+            space: self.solver.space().clone(),
         }
     }
 

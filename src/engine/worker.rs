@@ -185,7 +185,7 @@ impl Worker {
     ) -> Result<Box<WhitenedModel>> {
         let (setup, whitener) = (&self.setup, Arc::new(whitener));
         setup.solver.check_rank(whitener.rank())?;
-        let space = Arc::new(SourceSpace::new(&setup.lead_field, &whitener)?);
+        let space = Arc::new(SourceSpace::new(&setup.lead_field, &whitener, setup.windows())?);
         let solver = Solver::new(space.clone(), setup.solver, setup.window_samples)?;
         if let Some(events) = &setup.events {
             let samples = events.fit_samples(setup.rate_hz);

@@ -29,6 +29,10 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
         }
     }
     debug_assert_eq!(a.len(), b.len());
+    // Choosing the instruction set takes longer than a few products do.
+    if a.len() < 12 {
+        return a.iter().zip(b).map(|(a, b)| a * b).sum();
+    }
     Arch::new().dispatch(Dot(a, b))
 }
 
@@ -62,7 +66,14 @@ pub fn sorted_eigen(matrix: DMatrix<f64>) -> (DVector<f64>, DMatrix<f64>) {
 
 /// Copies between precisions.
 pub fn convert<T: Real, U: Real>(to: &mut [T], from: &[U]) {
-    to.iter_mut().zip(from).for_each(|(to, &from)| *to = T::from_f64(from.into()));
+    Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (to, &from) in to.iter_mut().zip(from) {
+                *to = T::from_f64(from.into());
+            }
+        },
+    );
 }
 
 /// Overwrites the lower triangle of an `n × n` matrix with `L`, where `LLᵀ` is the matrix.
@@ -116,6 +127,12 @@ pub fn eigen<const N: usize>(mut matrix: [[f64; N]; N]) -> ([f64; N], [[f64; N];
     let mut order: [usize; N] = std::array::from_fn(|i| i);
     order.sort_unstable_by(|&a, &b| matrix[b][b].total_cmp(&matrix[a][a]));
     (order.map(|i| matrix[i][i]), order.map(|i| vectors[i]))
+}
+
+/// The largest eigenvalue of a positive semidefinite matrix of up to three rows.
+pub fn largest_eigenvalue(size: usize, entry: impl Fn(usize, usize) -> f32) -> f64 {
+    let padded = |i: usize, j: usize| if i.max(j) < size { f64::from(entry(i, j)) } else { 0.0 };
+    eigen::<3>(std::array::from_fn(|i| std::array::from_fn(|j| padded(i, j)))).0[0]
 }
 
 /// Zeroes `matrix[p][q]`.

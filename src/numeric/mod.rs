@@ -1,13 +1,20 @@
 //! Linear algebra that allocates nothing, on the widest SIMD that the processor has.
 
+mod combination;
 mod dense;
+mod integers;
 mod panels;
 mod products;
 mod simd;
 mod statistics;
 mod vectors;
 
-pub use dense::{add_scaled, cholesky, convert, dot, eigen, scale, solve_cholesky, sorted_eigen};
+pub use combination::add_combination;
+pub use dense::{
+    add_scaled, cholesky, convert, dot, eigen, largest_eigenvalue, scale, solve_cholesky,
+    sorted_eigen,
+};
+pub use integers::{IntegerPanels, PANEL, RoundedVectors, UNIT, round_unit, rounding_error};
 pub use panels::{Panels, Strided, accumulate, panel_height};
 pub use products::for_each_product;
 #[cfg(test)]

@@ -11,7 +11,7 @@ use crate::signal::{ArtifactSettings, FilterSettings};
 use crate::{Error, Result};
 use tracing::{info, warn};
 
-const TAKE_IN: Pace = Pace { solve: false, fire: false };
+pub(super) const TAKE_IN: Pace = Pace { solve: false, fire: false };
 
 pub struct WindowFit {
     /// The engine that made the fit, which knows its sensors and its baseline.
@@ -29,15 +29,6 @@ impl Config {
     /// # Errors
     /// As for [`Config::engine_with`], and if `samples` is empty or ends within a sample.
     pub fn fit(&self, header: &Header, inputs: Inputs, samples: &[f64]) -> Result<Update> {
-        Ok(self.fit_samples(header, inputs, samples)?.update)
-    }
-
-    pub(crate) fn fit_samples(
-        &self,
-        header: &Header,
-        inputs: Inputs,
-        samples: &[f64],
-    ) -> Result<WindowFit> {
         let (values, width) = (samples.len(), header.channels.len());
         if values == 0 || !values.is_multiple_of(width) {
             return Err(Error::input(
@@ -49,7 +40,7 @@ impl Config {
         let times: Vec<_> = (0..values / width).map(|n| n as f64 / rate_hz).collect();
         let plan =
             self.setup_with(header, samples, Purpose::Fit { samples: times.len() }, inputs)?;
-        fit_excerpt(plan, &Excerpt::whole(samples, &times, width), samples, |_| Ok(()))
+        Ok(fit_excerpt(plan, &Excerpt::whole(samples, &times, width), samples, |_| Ok(()))?.update)
     }
 }
 
@@ -76,7 +67,8 @@ fn fit_excerpt(
     start: &[f64],
     push_past: impl FnOnce(&mut Engine) -> Result<()>,
 ) -> Result<WindowFit> {
-    drop_dead_sensors(&mut plan, excerpt, start);
+    let dead = excerpt.dead_sensors(&plan.setup.sensors, plan.setup.rate_hz, start);
+    drop_sensors(&mut plan, &dead);
     let needs_past = needs_past(&plan.setup, excerpt)?;
     let mut engine = Engine::from_setup(plan.setup)?;
     if needs_past {
@@ -96,9 +88,8 @@ fn fit_excerpt(
     Ok(WindowFit { engine, update, times: [begin, end] })
 }
 
-fn drop_dead_sensors(plan: &mut Plan, excerpt: &Excerpt, start: &[f64]) {
+pub(super) fn drop_sensors(plan: &mut Plan, dead: &[usize]) {
     let sensors = &plan.setup.sensors;
-    let dead = excerpt.dead_sensors(sensors, plan.setup.rate_hz, start);
     if !dead.is_empty() {
         let names: Vec<_> = dead.iter().map(|&sensor| &sensors[sensor].name).collect();
         warn!("left out, since they are flat or not numbers in the window: {}", listed(&names));
@@ -108,7 +99,7 @@ fn drop_dead_sensors(plan: &mut Plan, excerpt: &Excerpt, start: &[f64]) {
 }
 
 /// Whether the samples before the window matter: to a filter, a baseline or an artifact detector.
-fn needs_past(setup: &Setup, excerpt: &Excerpt) -> Result<bool> {
+pub(super) fn needs_past(setup: &Setup, excerpt: &Excerpt) -> Result<bool> {
     if setup.baseline_samples.is_some_and(|baseline| baseline > excerpt.samples_before) {
         return Err(Error::input(
             "the window starts before the baseline of noise.baseline_s is over",

@@ -28,6 +28,7 @@ pub enum Purpose {
     Fit { samples: usize },
 }
 
+#[derive(Clone)]
 pub struct Plan {
     pub setup: Setup,
     /// Channels of the input that are left out because they are marked bad.
@@ -162,6 +163,7 @@ impl Config {
             eyes,
             window_samples,
             hop_samples,
+            fits: (!tracking).then_some(1),
             solver: self.solver,
         };
         let bad = header.channels[..width].iter().filter(|channel| channel.bad);

@@ -2,8 +2,9 @@
 
 use super::covariance::SlidingCovariance;
 pub use super::sliding::History;
-use crate::numeric::{Real, Vectors, add_scaled, convert, dot, for_each_product};
+use crate::numeric::{Real, Vectors, add_combination, convert, dot, for_each_product};
 use pulp::Arch;
+use std::array::from_fn;
 use std::ops::Range;
 
 enum Sums {
@@ -131,14 +132,26 @@ impl Window {
             _ if count == 0 => {}
             Sums::Covariance(covariance) => covariance.add_half(inputs, outputs, count),
             Sums::Gram { .. } => {
-                let sample = |n: usize| &self.samples[self.span.start + n as u64];
-                for first in (0..count).step_by(3) {
-                    let inputs = &inputs.three_from(first)[..3.min(count - first)];
-                    for_each_product(inputs, self.count(), sample, |n, products| {
-                        for (index, product) in (first..count).zip(products) {
-                            add_scaled(&mut outputs[index], 0.5 * product, sample(n));
+                /// So many samples stay in the fastest cache between their two uses.
+                const RUN: usize = 8;
+                for start in self.span().step_by(RUN) {
+                    let samples: [_; RUN] = from_fn(|n| &self.samples[start + n as u64]);
+                    let length = RUN.min((self.span.end - start) as usize);
+                    for first in (0..count).step_by(3) {
+                        let inputs = &inputs.three_from(first)[..3.min(count - first)];
+                        let mut products = [[0.0; 3]; RUN];
+                        for_each_product(
+                            inputs,
+                            length,
+                            |n| samples[n],
+                            |n, found| products[n] = found,
+                        );
+                        for index in 0..inputs.len() {
+                            let terms: [_; RUN] =
+                                from_fn(|n| (0.5 * products[n][index], samples[n]));
+                            add_combination(&mut outputs[first + index], &terms[..length]);
                         }
-                    });
+                    }
                 }
             }
         }

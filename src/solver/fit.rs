@@ -6,6 +6,7 @@ use crate::model::Vec3;
 use crate::numeric::{Vectors, dot, scale};
 use crate::signal::Window;
 use nalgebra::Matrix3;
+use std::f64::consts::PI;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Estimate {
@@ -21,6 +22,13 @@ pub struct Estimate {
     /// The energy that only this dipole explains, over that of a typical component of the residual
     /// `R`, `‖R‖² / tr R`. In a background that is not white it is far lower than the strength.
     pub prominence: f64,
+}
+
+impl Estimate {
+    /// The volume of its 95 % region, or NaN if it has none.
+    pub fn volume(&self) -> f64 {
+        self.region.map_or(f64::NAN, |region| 4.0 / 3.0 * PI * region.determinant().max(0.0).sqrt())
+    }
 }
 
 pub struct Fit {

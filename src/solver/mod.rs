@@ -10,7 +10,7 @@ mod subspace;
 mod tests;
 
 pub use fit::{Estimate, Fit};
-pub use scan::SourceSpace;
+pub use scan::{SourceSpace, Windows};
 pub use settings::{Count, Method, SolverSettings};
 
 use crate::Result;
@@ -22,8 +22,11 @@ use scan::{ScoredPoint, Search, Sources};
 use std::sync::Arc;
 use subspace::Subspace;
 
-/// The scans that a thorough fit spends on escaping local optima: per pair of dipoles, and at most.
-const THOROUGH_SCANS: (usize, usize) = (300, 3000);
+/// Warm updates save up this many scans for the escape, and spend them together. They then cost about
+/// as much as a second pass, and an update that has needed one of those spends none.
+const BURST: usize = 2;
+/// With this many saved, a burst goes ahead all the same, since many dipoles seldom settle in one pass.
+const MOST_SAVED: usize = 4 * BURST;
 
 /// How many scans a fit may spend on getting out of a local optimum.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,6 +62,8 @@ pub struct Solver {
     /// Room to try the fit with one dipole fewer.
     fewer: Sources,
     is_warm: bool,
+    /// The scans that earlier updates have left unspent.
+    saved_scans: usize,
     fit: Fit,
 }
 
@@ -97,12 +102,18 @@ impl Solver {
             sources: Sources::new(&space, most),
             fewer: Sources::new(&space, most),
             is_warm: false,
+            saved_scans: 0,
             fit: Fit::new(rank, most),
             ap: Ap {
                 gauss_newton: spacing.map(|spacing| GaussNewton::new(&space, spacing, most)),
                 search: Search::new(space, length, most),
             },
         })
+    }
+
+    #[cfg(feature = "python")]
+    pub fn space(&self) -> &Arc<SourceSpace> {
+        &self.ap.search.space
     }
 
     pub fn window(&self) -> &Window {
@@ -120,9 +131,9 @@ impl Solver {
         &self.fit
     }
 
-    /// How many scans take about a third of a second. A scan's cost goes with the number of patches.
+    /// How many scans take about a third of a second.
     pub fn affordable_scans(&self) -> f64 {
-        64_000.0 / self.ap.search.space.patches.all.len() as f64
+        self.ap.search.affordable_scans()
     }
 
     /// Makes the next fit start from the dipoles of `old`, whose source space has the same grid but
@@ -152,6 +163,13 @@ impl Solver {
     /// Makes the next fit a cold start.
     pub fn forget(&mut self) {
         self.is_warm = false;
+    }
+
+    /// Does the work that each new sample needs, without a fit, so that the next fit is not late.
+    pub fn keep_up(&mut self) {
+        if self.substitute.is_none() {
+            self.ap.search.project_samples();
+        }
     }
 
     /// Fits these whitened samples, one per column, from a cold start.
@@ -269,7 +287,7 @@ impl Solver {
             }
             passes
         };
-        self.escape(effort);
+        self.escape(effort, passes);
         let may_split = self.is_warm && self.settings.refine && self.settings.method == Method::Ap;
         if may_split && count::undo_split(&mut self.ap, &mut self.sources, &mut self.fewer) {
             passes += self.ap.converge(&mut self.sources, limits);
@@ -281,13 +299,13 @@ impl Solver {
     fn alternate_and_count(&mut self, most: usize, effort: Effort) -> usize {
         let limits = self.limits();
         let mut passes = self.ap.converge(&mut self.sources, limits);
-        self.escape(effort);
+        self.escape(effort, passes);
         passes += count::prune(&mut self.ap, &mut self.sources, self.is_warm, limits);
         let before = self.sources.len();
         while self.sources.len() < most && count::try_birth(&mut self.ap, &mut self.sources) {
             passes += self.ap.converge(&mut self.sources, limits);
             // Else the next dipole would be spent on what a local optimum leaves unexplained.
-            self.escape(effort);
+            self.escape(effort, passes);
         }
         if self.sources.len() > before {
             passes += count::prune(&mut self.ap, &mut self.sources, self.is_warm, limits);
@@ -295,15 +313,23 @@ impl Solver {
         passes
     }
 
-    fn escape(&mut self, effort: Effort) {
+    /// `passes` is how many this fit has made so far.
+    fn escape(&mut self, effort: Effort, passes: usize) {
         let (limits, count) = (self.limits(), self.sources.len());
         let Some(escape) = self.escape.as_mut().filter(|_| count > 1) else { return };
-        let thorough = (THOROUGH_SCANS.0 * count * (count - 1) / 2).min(THOROUGH_SCANS.1);
+        let thorough = settings::thorough_scans(count);
         let scans = match effort {
             Effort::Thorough => thorough,
             Effort::Brisk => thorough / 4,
             Effort::Scans(scans) if self.settings.warm_start && !self.is_warm => {
                 scans.max(thorough / 10)
+            }
+            Effort::Scans(scans) if scans < BURST && self.is_warm => {
+                let saved = (self.saved_scans + scans).min(MOST_SAVED);
+                let spent =
+                    if saved == MOST_SAVED || saved >= BURST && passes < 2 { BURST } else { 0 };
+                self.saved_scans = saved - spent;
+                spent
             }
             Effort::Scans(scans) => scans,
         };

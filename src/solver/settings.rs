@@ -1,7 +1,18 @@
 //! What to fit, and how.
 
-use super::scan::SourceSpace;
+use super::scan::{SourceSpace, Windows};
 use crate::{Error, Result, limits};
+
+/// The scans that a thorough fit spends on escaping local optima: per pair of dipoles, and at most.
+const SCANS_PER_PAIR: usize = 300;
+const MOST_SCANS: usize = 3000;
+/// Building a fast index takes about as long as so many products with the whole lead field do.
+const PRODUCTS_PER_BUILD: usize = 3000;
+
+/// The scans that a thorough fit of `count` dipoles spends on escaping local optima.
+pub(super) fn thorough_scans(count: usize) -> usize {
+    (SCANS_PER_PAIR * count * count.saturating_sub(1) / 2).min(MOST_SCANS)
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -77,6 +88,20 @@ impl SolverSettings {
         self.subspace_rank.unwrap_or(self.count.most())
     }
 
+    /// What so many thorough `fits` of up to `samples` each ask of a source space. `None` is no limit.
+    pub fn windows(&self, fits: Option<usize>, samples: usize) -> Windows {
+        let count = self.count.most();
+        let scans = if self.refine && self.method.alternates() { thorough_scans(count) } else { 0 };
+        // Each scan needs a topography and an image of all dipoles but one.
+        let products = 1 + (scans + count) * 2 * count.saturating_sub(1);
+        match fits {
+            Some(fits) if fits.saturating_mul(products) <= PRODUCTS_PER_BUILD => {
+                Windows::Few(samples)
+            }
+            _ => Windows::Many(samples),
+        }
+    }
+
     pub fn check_rank(&self, rank: usize) -> Result<()> {
         match self.count.most() {
             most if most < rank => Ok(()),
@@ -131,7 +156,7 @@ impl SolverSettings {
                 ),
                 "use a longer window, or solver.method: ap",
             )
-        } else if samples.saturating_mul(space.patches.rows()) > 4 * limits::WINDOW_VALUES {
+        } else if samples.saturating_mul(space.index.rows()) > 4 * limits::WINDOW_VALUES {
             (
                 format!(
                     "a window of {samples} samples is too long for a grid of {} points",

@@ -3,7 +3,6 @@
 use super::Uncertainty;
 use crate::model::{Dipole, Status, Update, Vec3};
 use crate::solver::{Estimate, Fit};
-use std::f64::consts::PI;
 
 /// A dipole that lands further than this from a track is another source, in metres.
 const FARTHEST_STEP: f64 = 0.025;
@@ -179,9 +178,7 @@ impl Track {
             position: self.position.into(),
             orientation: self.orientation.into(),
             amplitude: dipole.amplitude,
-            volume: dipole
-                .region
-                .map_or(f64::NAN, |region| 4.0 / 3.0 * PI * region.determinant().max(0.0).sqrt()),
+            volume: dipole.volume(),
             ellipsoid: dipole.region.unwrap_or_default().into(),
             ..Dipole::default()
         }

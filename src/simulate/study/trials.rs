@@ -5,7 +5,7 @@ use crate::formats::fif::Forward;
 use crate::head::{self, Field, ModelSettings};
 use crate::model::{ChannelKind, LeadField, Vec3};
 use crate::signal::Whitener;
-use crate::solver::SourceSpace;
+use crate::solver::{SourceSpace, Windows};
 use crate::{Error, Result};
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
@@ -16,6 +16,7 @@ use std::sync::Arc;
 pub const SAMPLES: usize = 50;
 /// Just long enough for a burst that starts after the longest delay.
 pub const PHANTOM_SAMPLES: usize = 150;
+const WINDOWS: Windows = Windows::Many(PHANTOM_SAMPLES);
 const PHANTOM_SPACING: f64 = 0.0025;
 const PHANTOM_GRID_RADIUS: f64 = 0.0645;
 /// The paper's grid leaves out the bottom of the sphere; this far down it has about as many points.
@@ -93,7 +94,7 @@ impl Brain {
             ));
         }
         let whitener = Whitener::for_kinds(kinds)?;
-        let space = Arc::new(SourceSpace::new(&lead_field, &whitener)?);
+        let space = Arc::new(SourceSpace::new(&lead_field, &whitener, WINDOWS)?);
         Ok(Self { space, lead_field, whitener, detectable })
     }
 
@@ -148,7 +149,7 @@ impl Phantom {
         let mut points = head::ball(CENTRE, PHANTOM_GRID_RADIUS, PHANTOM_SPACING);
         points.retain(|point| point.z > CENTRE.z - PHANTOM_GRID_DEPTH);
         tracing::info!("phantom: {} sensors, {} free dipoles", kinds.len(), points.len());
-        let space = Arc::new(SourceSpace::new(&field.lead_field(points), &whitener)?);
+        let space = Arc::new(SourceSpace::new(&field.lead_field(points), &whitener, WINDOWS)?);
         let dipole = |(position, moment): Site| {
             let topography = DMatrix::from_columns(&[field.topography(&position, &moment)]);
             (position, whitener.times(topography).column(0).into())

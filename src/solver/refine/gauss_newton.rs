@@ -6,7 +6,7 @@
 
 use super::interpolate::LocalFields;
 use crate::model::Vec3;
-use crate::numeric::{Vectors, add_scaled, cholesky, dot, solve_cholesky};
+use crate::numeric::{Vectors, add_scaled, cholesky, dot, for_each_product, solve_cholesky};
 use crate::solver::scan::{Residual, Search, Source, SourceSpace, Sources, Span};
 
 /// How far a dipole may be from its grid point, in spacings: to the corner of its cell.
@@ -115,14 +115,34 @@ impl GaussNewton {
                 }
                 // The ridge is on topographies of unit length, so a change of length counts for nothing.
                 add_scaled(derivative, -dot(derivative, &source.topography), &source.topography);
-                let inside = &mut self.inside[index * width + parameter][..span.count];
-                (0..span.count).for_each(|k| inside[k] = dot(derivative, &span.basis[k]));
+            }
+        }
+        // Three derivatives at a time share the passes over the other vectors.
+        for first in (0..size).step_by(3) {
+            let some = &self.derivatives.three_from(first)[..3.min(size - first)];
+            let mut images = [[0.0; 3]; crate::limits::DIPOLES];
+            for_each_product(some, span.count, |k| &span.images[k], |k, found| images[k] = found);
+            for_each_product(
+                some,
+                span.count,
+                |k| &span.basis[k],
+                |k, found| {
+                    (first..size).zip(found).for_each(|(p, product)| self.inside[p][k] = product);
+                },
+            );
+            let (end, earlier) = (first + some.len(), |q| &self.derivatives[q]);
+            for_each_product(some, end, earlier, |q, found| {
+                (first..end)
+                    .zip(found)
+                    .for_each(|(p, product)| self.observed[p * size + q] = product);
+            });
+            for p in first..end {
+                let inside = &self.inside[p][..span.count];
                 let along = |k: usize| {
-                    let explained: f64 =
-                        (0..span.count).map(|l| inside[l] * span.inner[(l, k)]).sum();
-                    span.mixing[(index, k)] * (dot(derivative, &span.images[k]) - explained)
+                    let explained = dot(inside, &span.inner.column(k).as_slice()[..span.count]);
+                    span.mixing[(p / width, k)] * (images[k][p - first] - explained)
                 };
-                self.gradient[index * width + parameter] = (0..span.count).map(along).sum();
+                self.gradient[p] = (0..span.count).map(along).sum();
             }
         }
         let weakest =
@@ -133,7 +153,7 @@ impl GaussNewton {
             let signal = power - level * span.inverse_gram(i, j);
             for p in i * width..(i + 1) * width {
                 for q in j * width..((j + 1) * width).min(p + 1) {
-                    let overlap = dot(&self.derivatives[p], &self.derivatives[q])
+                    let overlap = self.observed[p * size + q]
                         - dot(&self.inside[p][..span.count], &self.inside[q][..span.count]);
                     for at in [p * size + q, q * size + p] {
                         (self.curvature[at], self.observed[at]) =

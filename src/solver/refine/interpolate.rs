@@ -5,9 +5,11 @@
 //! so it works alike for spheres and for loaded models.
 
 use crate::model::Vec3;
-use crate::numeric::{Vectors, add_scaled};
+use crate::numeric::{Real, Vectors, add_combination};
 use crate::solver::scan::{NEIGHBOURS, SourceSpace};
 use nalgebra::{Matrix3, SMatrix, SVector};
+use std::array::from_fn;
+use std::ops::{Add, Mul};
 
 const TERMS: usize = 9;
 type Terms = SVector<f64, TERMS>;
@@ -32,7 +34,6 @@ pub struct LocalField {
     coefficients: Vectors<f32>,
     /// The same for the projector onto the moments that give a field.
     detectable: [Matrix3<f64>; TERMS + 1],
-    difference: Vec<f32>,
 }
 
 impl LocalField {
@@ -42,11 +43,17 @@ impl LocalField {
             directions: space.directions(),
             coefficients: Vectors::zeros((TERMS + 1) * space.directions(), space.rank()),
             detectable: [Matrix3::zeros(); TERMS + 1],
-            difference: vec![0.0; space.rank()],
         }
     }
 
-    fn fit(&mut self, space: &SourceSpace, spacing: f64, point: usize) {
+    /// `differences` is room for a vector per neighbour.
+    fn fit(
+        &mut self,
+        space: &SourceSpace,
+        spacing: f64,
+        point: usize,
+        differences: &mut Vectors<f32>,
+    ) {
         let (k, neighbours) = (self.directions, space.neighbours().of(point));
         let offsets =
             neighbours.map(|other| (space.points()[other] - space.points()[point]) / spacing);
@@ -55,31 +62,27 @@ impl LocalField {
         self.coefficients.padded_mut((TERMS + 1) * k).fill(0.0);
         self.detectable = [Matrix3::zeros(); TERMS + 1];
         self.detectable[TERMS] = detectable(point);
+        let shares = least_squares(&offsets);
+        let mixings = neighbours.map(|other| space.to_weights(other) * space.to_moment(point));
         for direction in 0..k {
-            self.coefficients[TERMS * k + direction].copy_from_slice(space.basis(point, direction));
-        }
-        for (other, shares) in neighbours.into_iter().zip(least_squares(&offsets)) {
-            let mixing = space.to_weights(other) * space.to_moment(point);
-            for direction in 0..k {
-                self.difference.fill(0.0);
-                add_scaled(&mut self.difference, -1.0, space.basis(point, direction));
-                for row in 0..k {
-                    add_scaled(
-                        &mut self.difference,
-                        mixing[(row, direction)] as f32,
-                        space.basis(other, row),
-                    );
-                }
-                for (term, &share) in
-                    shares.iter().enumerate().filter(|(_, share)| share.abs() > 1e-7)
-                {
-                    add_scaled(
-                        &mut self.coefficients[term * k + direction],
-                        share as f32,
-                        &self.difference,
-                    );
-                }
+            let own = space.basis(point, direction);
+            self.coefficients[TERMS * k + direction].copy_from_slice(own);
+            differences.padded_mut(NEIGHBOURS).fill(0.0);
+            for (n, (&other, mixing)) in neighbours.iter().zip(&mixings).enumerate() {
+                let terms: [_; 4] = from_fn(|term| match term.checked_sub(1) {
+                    Some(row) if row < k => {
+                        (mixing[(row, direction)] as f32, space.basis(other, row))
+                    }
+                    _ => (-1.0, own),
+                });
+                add_combination(&mut differences[n], &terms[..=k]);
             }
+            for (term, vector) in (0..TERMS).map(|term| (term, term * k + direction)) {
+                let terms: [_; NEIGHBOURS] = from_fn(|n| (shares[n][term] as f32, &differences[n]));
+                add_nonzero(&mut self.coefficients[vector], terms);
+            }
+        }
+        for (other, shares) in neighbours.into_iter().zip(shares) {
             let change = detectable(other) - self.detectable[TERMS];
             self.detectable
                 .iter_mut()
@@ -90,12 +93,14 @@ impl LocalField {
 
     fn combine(&self, factors: &Terms, constant: f64, weights: &Vec3, field: &mut [f64]) {
         field.fill(0.0);
+        let mut terms: [(f64, &[f32]); 3 * (TERMS + 1)] = [(0.0, &[]); _];
         for (term, factor) in factors.iter().chain([&constant]).enumerate() {
-            for direction in (0..self.directions).filter(|&d| factor * weights[d] != 0.0) {
-                let vector = &self.coefficients[term * self.directions + direction];
-                add_scaled(field, factor * weights[direction], vector);
+            for direction in 0..self.directions {
+                let index = term * self.directions + direction;
+                terms[index] = (factor * weights[direction], &self.coefficients[index]);
             }
         }
+        add_nonzero(field, terms);
     }
 
     /// The field at `offset` of the moment that `weights` stand for at the grid point.
@@ -119,6 +124,19 @@ impl LocalField {
     }
 }
 
+/// Adds the terms whose factor is not zero. Many are, on a lattice and for a derivative.
+fn add_nonzero<T, const N: usize>(sum: &mut [T], mut terms: [(T, &[f32]); N])
+where
+    T: Real + Add<Output = T> + Mul<Output = T> + From<f32>,
+{
+    let mut count = 0;
+    for index in 0..N {
+        terms[count] = terms[index];
+        count += usize::from(terms[index].0.into() != 0.0);
+    }
+    add_combination(sum, &terms[..count]);
+}
+
 /// Each neighbour's share in each coefficient. Near ones count most, since the cubic rest grows with distance.
 fn least_squares(offsets: &[Vec3; NEIGHBOURS]) -> [Terms; NEIGHBOURS] {
     let weighted = |offset: &Vec3| terms(offset) / offset.norm_squared().max(1.0).powi(3);
@@ -126,9 +144,9 @@ fn least_squares(offsets: &[Vec3; NEIGHBOURS]) -> [Terms; NEIGHBOURS] {
     let ridge = Terms::from_fn(|term, _| if term < 3 { 1e-9 } else { 1e-5 });
     let mut normal = SMatrix::<f64, TERMS, TERMS>::from_diagonal(&ridge);
     offsets.iter().for_each(|offset| normal += weighted(offset) * terms(offset).transpose());
-    let factor = normal.cholesky();
+    let inverse = normal.cholesky().map_or(SMatrix::zeros(), |factor| factor.inverse());
     offsets.map(|offset| {
-        factor.as_ref().map_or(Terms::zeros(), |factor| factor.solve(&weighted(&offset)))
+        (inverse * weighted(&offset)).map(|share| if share.abs() > 1e-7 { share } else { 0.0 })
     })
 }
 
@@ -136,11 +154,13 @@ fn least_squares(offsets: &[Vec3; NEIGHBOURS]) -> [Terms; NEIGHBOURS] {
 pub struct LocalFields {
     pub spacing: f64,
     recent: Vec<LocalField>,
+    differences: Vectors<f32>,
 }
 
 impl LocalFields {
     pub fn new(space: &SourceSpace, spacing: f64, dipoles: usize) -> Self {
-        Self { spacing, recent: (0..2 * dipoles + 2).map(|_| LocalField::new(space)).collect() }
+        let recent = (0..4 * dipoles + 2).map(|_| LocalField::new(space)).collect();
+        Self { spacing, recent, differences: Vectors::zeros(NEIGHBOURS, space.rank()) }
     }
 
     pub fn around(&mut self, space: &SourceSpace, point: usize) -> &LocalField {
@@ -148,7 +168,7 @@ impl LocalFields {
         let last = self.recent.len() - 1;
         self.recent[..=known.unwrap_or(last)].rotate_right(1);
         if known.is_none() {
-            self.recent[0].fit(space, self.spacing, point);
+            self.recent[0].fit(space, self.spacing, point, &mut self.differences);
         }
         &self.recent[0]
     }

@@ -1,23 +1,33 @@
 //! The scan that every method shares: the grid point with the largest `lᵀQCQl / lᵀQl`.
 //!
-//! Patches that cannot win are ruled out, the points of the others are bounded, and points are
-//! scored exactly, best bound first, until no bound is above the best score. So the answer is the
-//! exhaustive one.
+//! A sweep over an index of the grid bounds the points' scores. Then points are scored exactly, best
+//! bound first, until no bound is above the best score. So the answer is the exhaustive one.
 
-use super::candidates::Sweep;
+use super::bounds::{BoundConstants, Candidate};
 use super::exact::{Exact, ScoredPoint};
-use super::group::BoundConstants;
-use super::patch_sums::PatchSums;
+use super::projections::Projections;
 use super::source::Sources;
 use super::space::SourceSpace;
 use super::span::Span;
-use crate::numeric::{Vectors, add_scaled};
+use super::sweeper::{Scan, Sweeper};
+use crate::numeric::dot;
 use crate::signal::Window;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
-/// The relative error of a projection in single precision, with room to spare.
-const PROJECTION_ERROR: f64 = 2e-6;
+/// The relative error of a projection in single precision, over the root of the rank, since
+/// rounding errors add up like a random walk. Each is below half of this.
+const PROJECTION_ERROR: f64 = f32::EPSILON as f64;
+
+/// Below this `‖Ql‖`, more of a topography lies inside the other dipoles' span than outside it. With
+/// two or more of them that holds for much of the grid, and the bounds are tuned to it.
+const CROWDED: f32 = std::f32::consts::FRAC_1_SQRT_2;
+/// Gauss–Newton keeps a dipole this far from the span of the others, so nearer points seldom win.
+const LEAST_USUAL_LENGTH: f64 = 0.1;
+
+/// Once a few sources have this share of the energy, a further dipole's score can be as small as
+/// the rounding errors of 16-bit vectors, and the bounds would rule out few points.
+const DOMINANT_SHARE: f64 = 0.6;
 
 pub struct Search {
     pub space: Arc<SourceSpace>,
@@ -26,37 +36,54 @@ pub struct Search {
     pub ridge: f64,
     /// The dipoles that are projected out.
     pub span: Span,
-    sums: PatchSums,
+    /// The largest share of the energy that was projected out, in this window and the one before.
+    explained: [f64; 2],
+    projections: Projections,
+    sweeper: Box<dyn Sweeper>,
     exact: Exact,
     constants: BoundConstants,
-    /// For each dipole of the span, the projections of `B` and of `(CB − ½BBᵀCB) / tr C`.
-    others: Vectors<f32>,
-    /// Points by their bound. The bits of positive floats sort as the floats do.
-    candidates: BinaryHeap<(u32, u32)>,
+    candidates: BinaryHeap<Candidate>,
 }
 
 impl Search {
     /// For windows of up to `length` samples and up to `most` dipoles.
     pub fn new(space: Arc<SourceSpace>, length: usize, most: usize) -> Self {
-        let (patches, rank) = (&space.patches, space.rank());
-        let window = Window::new(space.arch, rank, length);
-
+        let window = Window::new(space.arch, space.rank(), length);
         Self {
             ridge: 0.0,
-            span: Span::new(rank, most),
-            sums: PatchSums::new(patches, rank, window.samples().capacity()),
+            span: Span::new(space.rank(), most),
+            explained: [0.0; 2],
+            projections: Projections::new(space.index.rows(), &window, most),
+            sweeper: space.index.sweeper(space.arch, space.directions(), most),
             exact: Exact::new(&space, most),
             constants: BoundConstants::default(),
-            others: Vectors::zeros(2 * most, patches.rows()),
             candidates: BinaryHeap::with_capacity(space.points().len()),
             window,
             space,
         }
     }
 
+    /// How many scans take about a third of a second.
+    pub fn affordable_scans(&self) -> f64 {
+        self.sweeper.affordable_scans()
+    }
+
     /// Takes up the window as it is now.
     pub fn begin(&mut self) {
         self.window.settle();
+        self.explained = [0.0, self.explained[0]];
+    }
+
+    /// Projects the window's new samples now, in place of the next scan.
+    pub fn project_samples(&mut self) {
+        self.projections.follow(
+            &self.window,
+            std::iter::empty(),
+            self.precise(),
+            |inputs, outputs, targets| {
+                self.sweeper.project(inputs, outputs, targets);
+            },
+        );
     }
 
     /// Makes [`Self::span`] that of all the sources, and returns the energy that they explain.
@@ -76,46 +103,66 @@ impl Search {
     /// Prepares a scan with the sources projected out, all but the one at `except`.
     pub fn project_out(&mut self, sources: &mut Sources, except: Option<usize>) {
         sources.find_images(&mut self.window);
-        self.sums.follow(self.space.arch, &self.space.patches, &self.window, sources);
         self.exact.ridge = except.map_or(self.ridge, |index| sources[index].ridge);
-        let kept = || {
-            sources
-                .iter()
-                .enumerate()
-                .filter(|(index, _)| Some(*index) != except)
-                .map(|(_, source)| source)
-        };
-        self.span.set_with_ridge(kept());
-        let (span, per_energy) = (&self.span, self.window.energy().recip());
-        self.others.padded_mut(2 * span.count).fill(0.0);
-        let mut amplification = 1.0;
-        for column in 0..span.count {
-            for (row, source) in kept().enumerate() {
-                let weight = span.mixing[(row, column)];
-                let inner =
-                    (0..span.count).map(|k| span.mixing[(row, k)] * span.inner[(k, column)]);
-                let shift = -0.5 * inner.sum::<f64>() * per_energy;
-                let [topography, image] = &source.projections;
-                add_scaled(&mut self.others[2 * column], weight as f32, topography);
-                add_scaled(&mut self.others[2 * column + 1], weight as f32, image);
-                add_scaled(&mut self.others[2 * column + 1], shift as f32, topography);
-                amplification += weight.abs();
-            }
-        }
-        let norm = self.window.norm_squared().sqrt();
-        let top_rounding = self.sums.error() + 4.0 * PROJECTION_ERROR * amplification * norm;
+        let kept = || (0..sources.len()).filter(|&index| Some(index) != except);
+        self.span.set_with_ridge(kept().map(|index| &sources[index]));
+        self.explained[0] = self.explained[0].max(self.span.explained() / self.window.energy());
+        // The first scan of a window takes along the dipole that the next scan will project out.
+        let next = except.filter(|_| self.projections.is_behind(&self.window));
+        self.projections.follow(
+            &self.window,
+            kept().chain(next).map(|index| &sources[index]),
+            self.precise(),
+            |inputs, outputs, targets| self.sweeper.project(inputs, outputs, targets),
+        );
+        // No entry of a sum exceeds ‖C‖, which in noise is far below tr C.
+        let (norm, per_energy) = (self.window.norm_squared().sqrt(), self.window.energy().recip());
+        let sum_error = self.sweeper.slide(&self.projections, self.window.span(), norm);
+        let error = PROJECTION_ERROR
+            * (self.space.rank() as f64).sqrt()
+            * (1.0 + self.span.amplification(|_| 1.0));
+        let top_rounding = f64::from(f32::EPSILON) * sum_error + 5.0 * error * norm;
+        let length = self.usual_length(sources, except) as f32;
+        let is_crowded = self.span.count > 1 && length < CROWDED;
         self.constants = BoundConstants {
             per_energy: per_energy as f32,
             floor: 0.0,
+            usual_length: if is_crowded { length } else { 1.0 },
+            is_crowded,
             largest_singular_value: (self.largest_eigenvalue_bound() * per_energy).sqrt() as f32,
             top_rounding: (top_rounding * per_energy) as f32,
-            unit_length: (1.0 + self.exact.ridge - 2.0 * PROJECTION_ERROR * amplification) as f32,
+            unit_length: (1.0 + self.exact.ridge - 2.0 * error) as f32,
         };
     }
 
+    /// Whether the samples, and the dipoles, need precise projections. The samples come before any
+    /// dipole is known, so they go by `‖C‖ / tr C` too.
+    fn precise(&self) -> [bool; 2] {
+        let is_explained = self.explained.iter().any(|&share| share > DOMINANT_SHARE);
+        let is_concentrated =
+            self.window.norm_squared().sqrt() > DOMINANT_SHARE * self.window.energy();
+        [is_explained || is_concentrated, is_explained]
+    }
+
+    /// A guess at `‖Ql‖` for the points that come close to winning: that of the dipole that is being
+    /// placed, or else of the last one that was added.
+    fn usual_length(&self, sources: &Sources, except: Option<usize>) -> f64 {
+        let span = &self.span;
+        let outside = match (except, span.count.checked_sub(1)) {
+            (Some(index), _) => {
+                let overlap = |k: usize| dot(&span.basis[k], &sources[index].topography).powi(2);
+                1.0 + self.exact.ridge - (0..span.count).map(overlap).sum::<f64>()
+            }
+            (None, Some(last)) => span.mixing[(last, last)].powi(-2),
+            (None, None) => 1.0,
+        };
+        outside.max(0.0).sqrt().clamp(LEAST_USUAL_LENGTH, 1.0)
+    }
+
     /// `λmax(QCQ)` is at most the mean of its `m` eigenvalues plus `√(m − 1)` standard deviations.
+    /// Those beyond the number of samples are zero, and need not be counted.
     fn largest_eigenvalue_bound(&self) -> f64 {
-        let size = (self.space.rank() + self.span.count) as f64;
+        let size = (self.space.rank() + self.span.count).min(self.window.count()) as f64;
         let mean = (self.window.energy() - self.span.explained()).max(0.0) / size;
         let variance = self.span.residual_norm_squared(&self.window) / size - mean * mean;
         1.0001 * (mean + (variance.max(0.0) * (size - 1.0)).sqrt())
@@ -141,22 +188,16 @@ impl Search {
         self.constants.floor = (floor / self.window.energy()) as f32;
         let mut candidates = std::mem::take(&mut self.candidates).into_vec();
         candidates.clear();
-        self.space.arch.dispatch(Sweep {
-            patches: &self.space.patches,
-            directions: self.space.directions(),
-            sums: &self.sums,
-            others: &self.others,
-            other_count: self.span.count,
-            constants: &self.constants,
-            candidates: &mut candidates,
-        });
+        let (window, span, projections) = (&self.window, &self.span, &self.projections);
+        let scan = Scan { window, span, projections, constants: self.constants };
+        self.sweeper.sweep(&scan, &mut candidates);
         self.candidates = candidates.into();
     }
 
     /// Another of the gathered points that scores above `floor`, roughly best first.
     pub fn next(&mut self, floor: f64) -> Option<ScoredPoint> {
         let energy = self.window.energy();
-        let is_open = |(bound, _): &(u32, u32)| f64::from(f32::from_bits(*bound)) * energy > floor;
+        let is_open = |(bound, _): &Candidate| f64::from(f32::from_bits(*bound)) * energy > floor;
         loop {
             let point = self.candidates.peek().copied().filter(is_open)?.1 as usize;
             // The top of the heap holds the points that are likely to follow.

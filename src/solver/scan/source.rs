@@ -19,10 +19,7 @@ pub struct Source {
     pub topography: Vec<f64>,
     /// `Ca`, the image of the topography under the window's covariance.
     pub image: Vec<f64>,
-    /// `Uᵀa` and `UᵀCa` for all patches.
-    pub projections: [Vec<f32>; 2],
     pub has_image: bool,
-    pub has_projection: [bool; 2],
     /// No grid point is better, with this window and the other dipoles as they are.
     pub settled: bool,
 }
@@ -45,18 +42,14 @@ impl Source {
             scale(&mut self.topography, length.recip());
             self.weights /= length;
         }
-        (self.has_image, self.has_projection) = (false, [false; 2]);
+        self.has_image = false;
     }
 
     fn copy_from(&mut self, other: &Self) {
         (self.point, self.offset, self.weights) = (other.point, other.offset, other.weights);
-        (self.has_image, self.has_projection) = (other.has_image, other.has_projection);
-        (self.ridge, self.settled) = (other.ridge, other.settled);
+        (self.ridge, self.has_image, self.settled) = (other.ridge, other.has_image, other.settled);
         self.topography.copy_from_slice(&other.topography);
         self.image.copy_from_slice(&other.image);
-        for which in (0..2).filter(|&which| other.has_projection[which]) {
-            self.projections[which].copy_from_slice(&other.projections[which]);
-        }
     }
 }
 
@@ -70,7 +63,6 @@ pub struct Sources {
 
 impl Sources {
     pub fn new(space: &SourceSpace, most: usize) -> Self {
-        let projection = vec![0.0; space.patches.rows()];
         let blank = Source {
             point: 0,
             offset: Vec3::zeros(),
@@ -78,9 +70,7 @@ impl Sources {
             ridge: 0.0,
             topography: vec![0.0; space.rank()],
             image: vec![0.0; space.rank()],
-            projections: [projection.clone(), projection],
             has_image: false,
-            has_projection: [false; 2],
             settled: false,
         };
         let vectors = || Vectors::zeros(most, space.rank());
@@ -120,7 +110,7 @@ impl Sources {
     /// Forgets all that depends on `C`.
     pub fn forget_window(&mut self) {
         for source in self.iter_mut() {
-            (source.has_image, source.has_projection[1], source.settled) = (false, false, false);
+            (source.has_image, source.settled) = (false, false);
         }
     }
 

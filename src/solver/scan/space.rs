@@ -1,7 +1,8 @@
 //! The whitened lead field, arranged for the search.
 
+use super::columns::Columns;
+use super::index::{Index, IndexKind, Windows};
 use super::neighbours::Neighbours;
-use super::patches::Patches;
 use crate::model::{LeadField, Vec3};
 use crate::progress::Progress;
 use crate::signal::Whitener;
@@ -18,7 +19,7 @@ const CHUNK: usize = 128;
 
 pub struct SourceSpace {
     pub(in crate::solver) arch: Arch,
-    pub(in crate::solver) patches: Patches,
+    pub(in crate::solver) index: Index,
     points: Vec<Vec3>,
     rank: usize,
     /// The most directions with a field that any point has: 1, 2 or 3.
@@ -34,14 +35,16 @@ pub struct SourceSpace {
 }
 
 impl SourceSpace {
-    pub fn new(lead_field: &LeadField, whitener: &Whitener) -> Result<Self> {
-        Self::for_arch(Arch::new(), lead_field, whitener)
+    pub fn new(lead_field: &LeadField, whitener: &Whitener, windows: Windows) -> Result<Self> {
+        let choose = |columns: Columns| IndexKind::choose(&lead_field.points, columns, windows);
+        Self::with_index(Arch::new(), lead_field, whitener, choose)
     }
 
-    pub(in crate::solver) fn for_arch(
+    pub(in crate::solver) fn with_index(
         arch: Arch,
         lead_field: &LeadField,
         whitener: &Whitener,
+        choose: impl FnOnce(Columns) -> IndexKind,
     ) -> Result<Self> {
         if !lead_field.gain.par_iter().all(|value| value.is_finite()) {
             return Err(Error::input(
@@ -69,9 +72,10 @@ impl SourceSpace {
             basis.truncate(moments.len() * size);
             basis.shrink_to_fit();
         }
+        let columns = Columns { values: &basis, directions, rank };
         Ok(Self {
             arch,
-            patches: Patches::new(arch, &lead_field.points, &basis, directions, rank),
+            index: Index::new(choose(columns), arch, &lead_field.points, columns),
             points: lead_field.points.clone(),
             rank,
             directions,

@@ -123,6 +123,12 @@ impl Span {
         Residual { energy, dimensions, samples: samples.max(1.0).min(window.count() as f64) }
     }
 
+    /// The most that `xT` can be off in length, if each `xⱼ` is off by at most `error(j)`.
+    pub fn amplification(&self, error: impl Fn(usize) -> f64) -> f64 {
+        let column = |k: usize| (0..=k).map(|j| self.mixing[(j, k)].abs() * error(j)).sum::<f64>();
+        (0..self.count).map(|k| column(k).powi(2)).sum::<f64>().sqrt()
+    }
+
     /// Entry `(i, j)` of `(AᵀA)⁻¹`.
     pub fn inverse_gram(&self, i: usize, j: usize) -> f64 {
         (0..self.count).map(|k| self.mixing[(i, k)] * self.mixing[(j, k)]).sum()

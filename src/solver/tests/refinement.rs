@@ -8,7 +8,9 @@ use rand::RngExt;
 use rand::rngs::StdRng;
 
 fn solver(head: &Head, count: Count, samples: usize) -> Solver {
-    let space = Arc::new(SourceSpace::new(&head.lead_field, &head.whitener).unwrap());
+    let space = Arc::new(
+        SourceSpace::new(&head.lead_field, &head.whitener, Windows::Many(samples)).unwrap(),
+    );
     Solver::new(space, SolverSettings { count, refine: true, ..published(Method::Ap, 1) }, samples)
         .unwrap()
 }

@@ -4,6 +4,7 @@ use super::exhaustive::Exhaustive;
 use super::*;
 use crate::model::Vec3;
 use crate::numeric::every_arch;
+use crate::solver::scan::{Index, IndexKind};
 use crate::testing::{Head, gaussian, seeded, seeded_cases};
 use nalgebra::DVector;
 use proptest::prelude::*;
@@ -14,7 +15,7 @@ use std::sync::LazyLock;
 struct Fixture {
     head: Head,
     reference: Exhaustive,
-    /// One per instruction set.
+    /// One per kind of index and instruction set.
     spaces: Vec<Arc<SourceSpace>>,
 }
 
@@ -24,9 +25,15 @@ static FIXTURES: LazyLock<[Fixture; 5]> = LazyLock::new(|| {
     [Head::meg(12.0).fixed(), Head::meg(12.0), Head::eeg(13.0), rough, fine].map(|head| {
         let reference =
             Exhaustive::new((0..head.lead_field.points.len()).map(|point| head.whitened(point)));
-        let space =
-            |arch| Arc::new(SourceSpace::for_arch(arch, &head.lead_field, &head.whitener).unwrap());
-        Fixture { spaces: every_arch().into_iter().map(space).collect(), reference, head }
+        let space = |arch, kind| {
+            Arc::new(
+                SourceSpace::with_index(arch, &head.lead_field, &head.whitener, |_| kind).unwrap(),
+            )
+        };
+        let kinds = [IndexKind::Patches, IndexKind::FlatTruncated, IndexKind::Flat].into_iter();
+        let spaces =
+            kinds.flat_map(|kind| every_arch().into_iter().map(move |arch| space(arch, kind)));
+        Fixture { spaces: spaces.collect(), reference, head }
     })
 });
 
@@ -43,6 +50,9 @@ enum Data {
     Lopsided,
     /// Ongoing activity: many sources with falling strengths, of which none stands out.
     Background,
+    /// All the energy in one channel or spread evenly, in turn tiny and huge, as would saturate or
+    /// overflow integers.
+    Extreme,
 }
 
 fn any_data() -> impl Strategy<Value = Data> {
@@ -55,6 +65,7 @@ fn any_data() -> impl Strategy<Value = Data> {
         Coincident,
         Lopsided,
         Background,
+        Extreme,
     ])
 }
 
@@ -89,6 +100,16 @@ fn simulate(
             let field = fixture.head.topography(rng, point) * (12.0 / f64::from(order).sqrt());
             sum + field * gaussian(rng, 1, samples)
         }),
+        Data::Extreme => {
+            let (size, channel) =
+                (10f64.powi(rng.random_range(-12..12)), rng.random_range(0..space.rank()));
+            DMatrix::from_fn(noise.nrows(), samples, |row, column| match column % 4 {
+                0 => -10.0 * size * f64::from(row == channel),
+                1 => size * noise[(row, column)].signum(),
+                2 => 0.1 * size * signal[(row, column)],
+                _ => 0.0,
+            })
+        }
         _ => signal + noise,
     };
     (samples, points)
@@ -96,9 +117,10 @@ fn simulate(
 
 #[test]
 fn the_fixtures_have_patches_that_are_tested_whole_and_patches_that_are_not() {
-    for arch in 0..FIXTURES[0].spaces.len() {
+    for arch in 0..every_arch().len() {
         let choices = FIXTURES.iter().flat_map(|fixture| {
-            let (patches, k) = (&fixture.spaces[arch].patches, fixture.spaces[arch].directions());
+            let Index::Patches(patches) = &fixture.spaces[arch].index else { unreachable!() };
+            let k = fixture.spaces[arch].directions();
             (0..patches.all.len() / patches.lanes).map(move |n| patches.is_worth_pruning(n, k))
         });
         let (whole, not): (Vec<bool>, Vec<bool>) = choices.partition(|&is_worth| is_worth);
@@ -116,6 +138,7 @@ proptest! {
     ) {
         let (fixture, mut rng) = (&FIXTURES[fixture], seeded(seed));
         let (samples, points) = simulate(fixture, &mut rng, data, length + 35);
+        prop_assume!(samples.columns(35, length).amax() > 0.0);
         let weights = Vec3::from_fn(|i, _| if i < fixture.spaces[0].directions() { rng.random_range(0.2..1.0) } else { 0.0 });
         let mut scores = Vec::new();
         for space in &fixture.spaces {
@@ -149,18 +172,19 @@ proptest! {
 
     #[test]
     fn no_point_that_beats_the_floor_is_ever_ruled_out(
-        seed: u64, fixture in 0..5usize, data in any_data(), others in 0..3usize, share in 0.001..0.3f64,
+        seed: u64, fixture in 0..5usize, data in any_data(), others in 0..8usize, share in 0.001..0.3f64,
         ridge in prop::sample::select(vec![0.0, 0.02]),
     ) {
         let (fixture, mut rng) = (&FIXTURES[fixture], seeded(seed));
         let (samples, points) = simulate(fixture, &mut rng, data, 30);
         let space = &fixture.spaces[rng.random_range(0..fixture.spaces.len())];
-        let (mut search, mut sources) = (Search::new(space.clone(), 30, 2), Sources::new(space, 2));
-        points[..others].iter().for_each(|&point| sources.push(space, point, Vec3::x()));
+        let (mut search, mut sources) = (Search::new(space.clone(), 30, others + 1), Sources::new(space, others + 1));
+        let more = std::iter::repeat_with(|| fixture.head.random_point(&mut rng));
+        points.into_iter().chain(more).take(others + 1).for_each(|point| sources.push(space, point, Vec3::x()));
+        sources.iter_mut().for_each(|source| source.ridge = ridge);
         samples.column_iter().for_each(|sample| search.window.push(sample.as_slice()));
-        search.ridge = ridge;
         search.begin();
-        search.project_out(&mut sources, None);
+        search.project_out(&mut sources, Some(others));
         let mut scores: Vec<f64> = (0..space.points().len()).map(|point| search.score(point).score).collect();
         scores.sort_by(|a, b| b.total_cmp(a));
         let floor = scores[(share * scores.len() as f64) as usize];
@@ -185,6 +209,17 @@ proptest! {
             prop_assert_eq!(fit.iterations, passes);
         }
     }
+}
+
+#[test]
+fn a_rough_lead_field_gets_the_flat_pass_unless_its_window_is_too_long() {
+    let is_flat = |head: &Head, windows| {
+        let space = SourceSpace::new(&head.lead_field, &head.whitener, windows).unwrap();
+        matches!(space.index, Index::Flat(_))
+    };
+    let (rough, fine) = (&FIXTURES[3].head, &FIXTURES[4].head);
+    assert!(is_flat(rough, Windows::Many(250)) && !is_flat(rough, Windows::Many(100_000)));
+    assert!(is_flat(fine, Windows::Few(250)) && !is_flat(fine, Windows::Many(250)));
 }
 
 #[test]

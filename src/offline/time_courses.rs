@@ -1,12 +1,13 @@
-//! What the newest fit makes of each sample of its window.
+//! What a fit makes of each sample of its window.
 
-use super::Engine;
 use crate::numeric::{dot, sorted_eigen};
+use crate::signal::Whitener;
+use crate::solver::{Estimate, Fit};
 use nalgebra::{DMatrix, DVector};
 
-/// Each matrix has a column per sample. The dipoles are in the order of the solver's fit, which
-/// is that of the slots in an engine's first update.
+/// Each matrix has a column per sample.
 pub struct TimeCourses {
+    pub dipoles: Vec<Estimate>,
     /// Per dipole, its moment along its orientation, in A·m.
     pub moments: DMatrix<f64>,
     /// Per dipole, its part of the goodness of fit. The parts add up to that of all dipoles.
@@ -19,30 +20,28 @@ pub struct TimeCourses {
     pub freedom: usize,
 }
 
-impl Engine {
-    pub(crate) fn time_courses(&self) -> TimeCourses {
-        let model = &self.fit_path.model;
-        let (window, fit) = (model.solver.window(), model.solver.fit());
-        let (rank, count) = (model.whitener.rank(), fit.dipoles.len());
-        let samples = window.span().flat_map(|at| window.samples()[at].iter().copied());
-        let measured = DMatrix::from_iterator(rank, window.count(), samples);
+impl TimeCourses {
+    /// `measured` holds the whitened samples, which came from so many `sensors`.
+    pub fn new(fit: &Fit, measured: &DMatrix<f64>, whitener: &Whitener, sensors: usize) -> Self {
+        let (rank, count) = (whitener.rank(), fit.dipoles.len());
         let unmixers = DMatrix::from_fn(count, rank, |dipole, row| fit.unmixers[dipole][row]);
         // An unmixer turns a topography, which has unit length, into the moment that causes it.
         let fields = DMatrix::from_fn(rank, count, |row, dipole| {
             let topography = &fit.topographies[dipole];
             topography[row] / dot(&fit.unmixers[dipole], topography).max(f64::MIN_POSITIVE)
         });
-        let moments = unmixers * &measured;
-        let left = &measured - &fields * &moments;
+        let moments = unmixers * measured;
+        let left = measured - &fields * &moments;
 
-        let mut field = vec![0.0; self.scene.sensors.len()];
+        let mut field = vec![0.0; sensors];
         let mut residual = DMatrix::zeros(field.len(), left.ncols());
         for (whitened, mut column) in left.column_iter().zip(residual.column_iter_mut()) {
-            model.whitener.undo(whitened.as_slice(), &mut field);
+            whitener.undo(whitened.as_slice(), &mut field);
             column.iter_mut().zip(&field).for_each(|(to, &value)| *to = value.into());
         }
-        TimeCourses {
-            gof_percent: split_gof(&fields, &moments, &measured, &left),
+        Self {
+            dipoles: fit.dipoles.clone(),
+            gof_percent: split_gof(&fields, &moments, measured, &left),
             misfit: left.column_iter().map(|column| column.norm_squared()).collect(),
             freedom: rank - count,
             moments,

@@ -1,8 +1,7 @@
 //! Small orthonormal bases that lie close to many topographies. A basis is stored as rows.
 
-use crate::numeric::{eigen, sorted_eigen};
+use crate::numeric::{largest_eigenvalue, sorted_eigen};
 use nalgebra::{DMatrix, DMatrixView};
-use std::array::from_fn;
 
 /// Basis vectors per patch.
 pub const DEPTH: usize = 24;
@@ -49,10 +48,4 @@ pub fn within(shared: &DMatrix<f64>, basis: &DMatrix<f32>) -> DMatrix<f64> {
 pub fn longest(columns: DMatrixView<f32>) -> f32 {
     let product = |i, j| columns.column(i).dot(&columns.column(j));
     1.0001 * largest_eigenvalue(columns.ncols(), product).max(0.0).sqrt() as f32
-}
-
-/// The largest eigenvalue of a positive semidefinite matrix of up to three rows.
-pub fn largest_eigenvalue(size: usize, entry: impl Fn(usize, usize) -> f32) -> f64 {
-    let padded = |i: usize, j: usize| if i.max(j) < size { f64::from(entry(i, j)) } else { 0.0 };
-    eigen::<3>(from_fn(|i| from_fn(|j| padded(i, j)))).0[0]
 }

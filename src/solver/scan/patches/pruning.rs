@@ -8,15 +8,19 @@
 //! head. So `λ diag(p)` is added, which is negative on that part and large outside it.
 
 use super::basis::DEPTH;
-use super::group::{BoundConstants, Group, Matrix};
-use super::patches::Patches;
+use super::division::Patches;
+use super::group::{Group, Matrix};
 use crate::numeric::Lanes;
+use crate::solver::scan::bounds::BoundConstants;
 use pulp::Simd;
 
-/// The `‖Qu‖` for which `t` is chosen best.
+/// The `‖Qu‖` for which `t` is chosen best, as a share of that of the points that nearly win.
 const USUAL_LENGTH: f32 = 0.6;
-/// `λ / τ²`. Any value is safe; this one rules out the most on real and simulated data.
-const PENALTY: f32 = 0.02;
+/// `λ / τ²` is this times `s / τ`, within these limits, and times the fourth power of the usual `‖Ql‖`.
+/// Any value is safe. This rule has ruled out the most on real and simulated data with up to eight dipoles.
+const PENALTY: f32 = 0.01;
+const LEAST_NOISE_RATIO: f32 = 2.0;
+const MOST_NOISE_RATIO: f32 = 4.0;
 /// How many rows are factorised together.
 const ROWS: usize = 4;
 
@@ -29,13 +33,22 @@ pub fn prune<S: Simd>(
     matrix: &mut Matrix<S>,
 ) -> S::f32s {
     let (zero, one) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0));
-    let BoundConstants { floor, largest_singular_value, top_rounding, unit_length, .. } =
-        *group.constants;
+    let BoundConstants {
+        floor,
+        largest_singular_value,
+        top_rounding,
+        unit_length,
+        usual_length,
+        ..
+    } = *group.constants;
     let leftover = Lanes(simd, S::as_simd_f32s(&patches.worst_leftovers).0[group.index]);
     let penalties = &S::as_simd_f32s(&patches.penalties).0[group.index * DEPTH..][..DEPTH];
     // Everything is divided by τ².
-    let eta = leftover * Lanes::splat(simd, 1.0 + largest_singular_value / floor.sqrt());
-    let t = eta * Lanes::splat(simd, USUAL_LENGTH.recip());
+    let noise_ratio = largest_singular_value / floor.sqrt();
+    let penalty =
+        PENALTY * noise_ratio.clamp(LEAST_NOISE_RATIO, MOST_NOISE_RATIO) * usual_length.powi(4);
+    let eta = leftover * Lanes::splat(simd, 1.0 + noise_ratio);
+    let t = eta * Lanes::splat(simd, (USUAL_LENGTH * usual_length).recip());
     let weight = zero - (one + t) * Lanes::splat(simd, floor.recip());
     let diagonal = Lanes::splat(simd, unit_length - 1e-4) - (one + one / t) * eta * eta
         + weight * Lanes::splat(simd, top_rounding);
@@ -44,7 +57,7 @@ pub fn prune<S: Simd>(
             *entry = (weight * Lanes(simd, *half)).1;
         }
         let own = Lanes(simd, row[i]) + Lanes(simd, row[i]) + diagonal;
-        row[i] = own.plus(Lanes(simd, penalties[i]), Lanes::splat(simd, PENALTY)).1;
+        row[i] = own.plus(Lanes(simd, penalties[i]), Lanes::splat(simd, penalty)).1;
     }
     for other in 0..group.other_count {
         let b = S::as_simd_f32s(group.other(other)).0;

@@ -3,33 +3,11 @@
 //! With `b = UᵀB` and `g = Uᵀ(CB − ½BBᵀCB)`, a patch's `M = UᵀQCQU` is `UᵀCU − bgᵀ − gbᵀ`.
 
 use super::basis::DEPTH;
-use super::patches::SHALLOW;
+use super::division::SHALLOW;
 use crate::numeric::{Lanes, Vectors};
+use crate::solver::scan::bounds::BoundConstants;
 use pulp::Simd;
 use pulp::bytemuck::cast_slice;
-
-/// The constants of one scan. Energies are divided by `tr C`, to keep them in `f32`'s range.
-#[derive(Clone, Copy, Default)]
-pub struct BoundConstants {
-    /// `1 / tr C`
-    pub per_energy: f32,
-    /// The score to beat.
-    pub floor: f32,
-    /// At least the root of `λmax(QCQ)`.
-    pub largest_singular_value: f32,
-    /// How far rounding may have moved `cᵀMc`.
-    pub top_rounding: f32,
-    /// `1 + μ`, less what rounding may have taken from `‖BᵀUc‖²`.
-    pub unit_length: f32,
-}
-
-impl BoundConstants {
-    /// Whether the floor is high enough to divide by.
-    #[inline(always)]
-    pub fn has_floor(&self) -> bool {
-        self.floor > 1e-12
-    }
-}
 
 pub type Matrix<S> = [[<S as Simd>::f32s; DEPTH]; DEPTH];
 

@@ -5,8 +5,9 @@
 
 use super::basis::{self, DEPTH, longest};
 use crate::model::Vec3;
-use crate::numeric::{Aligned, Panels, lane_count};
+use crate::numeric::{Aligned, Panels, lane_count, largest_eigenvalue};
 use crate::progress::Progress;
+use crate::solver::scan::columns::Columns;
 use nalgebra::DMatrix;
 use pulp::Arch;
 use rayon::prelude::*;
@@ -29,6 +30,10 @@ const PATCHES_PER_LEFTOVER: f64 = 150.0;
 /// Testing a group of patches pays if they hold this many blocks of topographies, from the same timings.
 const WORTH_PRUNING: usize = 64;
 const MOST_PATCHES: usize = 4096;
+/// With fewer topographies per patch than this, a flat pass was faster in the same timings.
+const LEAST_PAYING_SIZE: usize = 4 * DEPTH;
+/// How many patches are tried to tell whether patches pay.
+const PROBES: usize = 32;
 
 /// Points are stored in blocks, one per SIMD lane. The last block is padded with zeros.
 pub struct Patch {
@@ -57,34 +62,6 @@ pub struct Patches {
     pub lanes: usize,
 }
 
-/// The topographies of all points, as the source space stores them.
-#[derive(Clone, Copy)]
-struct Columns<'a> {
-    values: &'a [f32],
-    directions: usize,
-    rank: usize,
-}
-
-impl Columns<'_> {
-    /// About `wanted` topographies.
-    fn sample(&self, points: &[u32], wanted: usize) -> DMatrix<f32> {
-        let step = (points.len() * self.directions).div_ceil(wanted).max(1);
-        // An odd multiplier spreads the sample over a lattice, where a plain step could follow one row.
-        let chosen =
-            (0..points.len().div_ceil(step)).map(|n| n * step + n.wrapping_mul(0x9E37) / 7 % step);
-        self.of(&chosen.filter_map(|index| points.get(index).copied()).collect::<Vec<_>>())
-    }
-
-    fn of(&self, points: &[u32]) -> DMatrix<f32> {
-        let size = self.directions * self.rank;
-        let mut values = Vec::with_capacity(points.len() * size);
-        for &point in points {
-            values.extend_from_slice(&self.values[point as usize * size..][..size]);
-        }
-        DMatrix::from_vec(self.rank, points.len() * self.directions, values)
-    }
-}
-
 /// A patch that may still be split.
 struct PatchDraft {
     points: Vec<u32>,
@@ -95,14 +72,7 @@ struct PatchDraft {
 }
 
 impl Patches {
-    pub fn new(
-        arch: Arch,
-        points: &[Vec3],
-        values: &[f32],
-        directions: usize,
-        rank: usize,
-    ) -> Self {
-        let columns = Columns { values, directions, rank };
+    pub fn new(arch: Arch, points: &[Vec3], columns: Columns) -> Self {
         let everything: Vec<u32> = (0..points.len() as u32).collect();
         let overview = columns.sample(&everything, 3 * SAMPLE);
         let mut drafts = divide(PatchDraft::new(everything, columns), points, columns);
@@ -137,9 +107,29 @@ impl Patches {
                 all[row / (DEPTH * lanes) * lanes + row % lanes].penalties[row / lanes % DEPTH];
         }
 
-        let shared =
-            Panels::new(arch, shared.nrows(), rank, |row, column| shared[(row, column)] as f32);
+        let shared = Panels::new(arch, shared.nrows(), columns.rank, |row, column| {
+            shared[(row, column)] as f32
+        });
         Self { all, shared, bases, worst_leftovers, penalties, lanes }
+    }
+
+    /// Whether patches of at least [`LEAST_PAYING_SIZE`] topographies would serve this grid. A few such
+    /// patches are tried, and judged by the rule with which [`divide`] goes on splitting.
+    pub fn would_pay(points: &[Vec3], columns: Columns) -> bool {
+        let size = LEAST_PAYING_SIZE / columns.directions;
+        if least_patches(columns) * size as f64 > points.len() as f64 {
+            return false;
+        }
+        let squares = (0..PROBES).into_par_iter().map(|probe| {
+            let centre = points[(2 * probe + 1) * points.len() / (2 * PROBES)];
+            let distance = |point: &u32| (points[*point as usize] - centre).norm_squared();
+            let mut nearest: Vec<u32> = (0..points.len() as u32).collect();
+            nearest.select_nth_unstable_by(size - 1, |a, b| distance(a).total_cmp(&distance(b)));
+            nearest.truncate(size);
+            f64::from(PatchDraft::new(nearest, columns).leftover).powi(2)
+        });
+        let mean = squares.collect::<Vec<_>>().iter().sum::<f64>() / PROBES as f64;
+        PATCHES_PER_LEFTOVER * mean * LEAST_PAYING_SIZE as f64 <= 1.0
     }
 
     /// Whether to test a group's patches whole. If they are small, it is cheaper to bound all their points.
@@ -155,11 +145,16 @@ impl Patches {
     }
 }
 
+/// With this many, projecting onto the patches costs about as much as bounding the points of a few.
+fn least_patches(columns: Columns) -> f64 {
+    (columns.count() as f64).sqrt() / 2.0
+}
+
 /// Splits the worst patches for as long as that pays. Each patch costs a projection at every update.
 /// In return fewer points are bounded, and fewer are scored exactly: their number goes with `Σε²`,
 /// which is large on a coarse grid and near the boundaries of a BEM.
 fn divide(whole: PatchDraft, points: &[Vec3], columns: Columns) -> Vec<PatchDraft> {
-    let least = ((points.len() * columns.directions) as f64).sqrt() / 2.0;
+    let least = least_patches(columns);
     let progress = Progress::start("Dividing the grid", least as usize);
     let mut drafts = vec![whole];
     loop {
@@ -252,7 +247,7 @@ fn penalties(columns: &[[f32; DEPTH]], directions: usize, worst_leftover: f32) -
         let form = |a: &[f32; DEPTH], b: &[f32; DEPTH]| {
             (0..DEPTH).map(|i| weights[i] * a[i] * b[i]).sum::<f32>()
         };
-        basis::largest_eigenvalue(point.len(), |i, j| form(&point[i], &point[j]))
+        largest_eigenvalue(point.len(), |i, j| form(&point[i], &point[j]))
     });
     let limit =
         1.001 * largest.fold(0.0, f64::max) as f32 / (1.0 - worst_leftover.powi(2)).max(1e-6);

@@ -1,0 +1,98 @@
+//! The index of a grid of moderate size: one pass over the whole lead field in 16-bit integers.
+//!
+//! Each point keeps its own sliding sum `LᵀCL`. A scan then needs only the products of the lead
+//! field with the hop's new samples and with two vectors per dipole.
+
+mod rounded;
+mod sums;
+mod sweep;
+
+pub use rounded::{LEAST_DEPTH, RoundedLeadField};
+
+use super::bounds::Candidate;
+use super::projections::{BATCH, Projections, Target};
+use super::sweeper::{Scan, Sweeper};
+use crate::numeric::{PANEL, RoundedVectors, Vectors};
+use crate::signal::SlidingSum;
+use pulp::Arch;
+use rounded::error_of;
+use std::ops::Range;
+use std::sync::Arc;
+use sums::OuterProducts;
+use sweep::{Mixing, Sweep};
+
+/// The sliding sums are renewed in this many parts, so that renewing adds an eighth to their cost.
+const PARTS: usize = 8;
+/// Scans of this many integers in all take about a third of a second on one core.
+const AFFORDABLE_VALUES: f64 = 6e8;
+
+pub struct FlatSweeper {
+    arch: Arch,
+    field: Arc<RoundedLeadField>,
+    /// `LᵀCL` as `sums[(block · entries + entry) · PANEL + point]`, with the lower triangle's entries.
+    sums: SlidingSum<f32>,
+    /// How many blocks of points a part of the sums has.
+    part_blocks: usize,
+    rotated: Vectors<f32>,
+    rounded: RoundedVectors,
+    /// The samples of the sums, and the root of the sum of their projections' squared errors.
+    sample_error: (Range<u64>, f64),
+    mixing: Mixing,
+}
+
+impl FlatSweeper {
+    pub fn new(arch: Arch, field: Arc<RoundedLeadField>, most: usize) -> Self {
+        let blocks = field.errors.len() / PANEL;
+        let part_blocks = blocks.div_ceil(PARTS);
+        let entries = field.directions * (field.directions + 1) / 2;
+        let size = |first: usize| part_blocks.min(blocks - first) * entries * PANEL;
+        Self {
+            arch,
+            sums: SlidingSum::new((0..blocks).step_by(part_blocks).map(size)),
+            part_blocks,
+            rotated: Vectors::zeros(BATCH, field.rank),
+            rounded: RoundedVectors::new(BATCH, field.rank),
+            sample_error: (0..0, 0.0),
+            mixing: Mixing::new(most),
+            field,
+        }
+    }
+}
+
+impl Sweeper for FlatSweeper {
+    fn affordable_scans(&self) -> f64 {
+        AFFORDABLE_VALUES / self.field.panels.values() as f64
+    }
+
+    fn project(&mut self, inputs: &Vectors<f32>, outputs: &mut Vectors<f32>, targets: &[Target]) {
+        let inputs = self.field.rotation.as_ref().map_or(inputs, |rotation| {
+            rotation.multiply(inputs, &mut self.rotated, targets.len());
+            &self.rotated
+        });
+        self.rounded.clear();
+        for (index, &Target { place, is_precise }) in targets.iter().enumerate() {
+            outputs[place][self.field.rows() - 1] =
+                self.rounded.push(&inputs[index], place, is_precise);
+        }
+        self.field.panels.multiply(&self.rounded, outputs);
+    }
+
+    fn slide(&mut self, projections: &Projections, span: Range<u64>, norm: f64) -> f64 {
+        if self.sample_error.0 != span {
+            let squares = span.clone().map(|at| error_of(projections.sample(at)).powi(2));
+            self.sample_error = (span.clone(), squares.sum::<f64>().sqrt());
+        }
+        let directions = self.field.directions;
+        self.sums.slide(span, norm, |part, sums, plus, minus| {
+            let first = part * self.part_blocks * directions * PANEL;
+            self.arch.dispatch(OuterProducts { projections, directions, first, sums, plus, minus });
+        });
+        self.sums.rounding_error()
+    }
+
+    fn sweep(&mut self, scan: &Scan, candidates: &mut Vec<Candidate>) {
+        self.mixing.load(scan, self.sample_error.1);
+        let (field, sums, mixing) = (&*self.field, self.sums.parts(), &self.mixing);
+        self.arch.dispatch(Sweep { field, sums, mixing, scan, candidates });
+    }
+}
