@@ -23,9 +23,12 @@ class Run:
     seconds: float
     peak_mb: float
 
+    def valid(self, label: str) -> Array:
+        """A column's values in the valid updates, without the first, which starts cold."""
+        return np.asarray(self.table[label][self.table["status"] == 0][1:])
+
     def warm_ms(self, percentile: float = 50) -> float:
-        valid = self.table["compute_ms"][self.table["status"] == 0]
-        return float(np.percentile(valid[1:], percentile))
+        return float(np.percentile(self.valid("compute_ms"), percentile))
 
 
 class Bench:

@@ -11,16 +11,16 @@ import numpy as np
 
 import numpy_ap
 import workloads
-from harness import positions
+from harness import Array, positions
 from offline import Bench, error_mm, print_table
 
 METHODS = ("ap", "ap-wmusic", "ap-music", "music", "rap-music", "trap-music", "rap-beamformer")
 
 
-def crop(bench: Bench, workload: str, samples: int) -> str:
-    name = f"{workload}-{samples}_raw.fif"
+def crop(bench: Bench, workload: str, ms: int) -> str:
+    name = f"{workload}-{ms}_raw.fif"
     raw = mne.io.read_raw_fif(bench.folder / f"{workload}_raw.fif")
-    raw.crop(0, (samples - 1) / 1000).save(bench.folder / name, overwrite=True)
+    raw.crop(0, (ms - 1) / 1000).save(bench.folder / name, overwrite=True)
     return name
 
 
@@ -57,7 +57,6 @@ def updates(bench: Bench) -> Iterator[list[str]]:
         numpy_ms, read_ms = baseline(bench, workload)
         for suffix in ("", "-noise") if workload in workloads.SIMULATED else ("",):
             run = bench.track(bench.config(workload), f"{workload}{suffix}_raw.fif")
-            iterations = run.table["iterations"][run.table["status"] == 0][1:]
             truth_file, error = bench.folder / f"{workload}{suffix}-truth.csv", ""
             if truth_file.exists():
                 truth = np.loadtxt(truth_file, delimiter=",", skiprows=1)
@@ -69,9 +68,37 @@ def updates(bench: Bench) -> Iterator[list[str]]:
                 f"{numpy_ms / run.warm_ms():.0f}",
                 f"{run.warm_ms() / read_ms:.2f}",
                 f"{run.warm_ms(99):.2f}",
-                f"{np.mean(iterations <= 2):.1%}",
                 error,
             ]
+
+
+def convergence(bench: Bench) -> Iterator[list[str]]:
+    """How often two passes are enough, and what stopping there costs, on 5 s of each workload."""
+    for workload in workloads.REAL:
+        recording = crop(bench, workload, 5000)
+        solver = {"dipoles": workloads.DIPOLES[workload]}
+        warm, uncapped, cold = (
+            bench.track(bench.config(workload, solver=solver | change), recording)
+            for change in ({}, {"refine": False}, {"warm_start": False})
+        )
+        loss = 1 - warm.valid("gof").mean() / cold.valid("gof").mean()
+        yield [workload, f"{np.mean(uncapped.valid('iterations') <= 2):.0%}", f"{loss:.1%}"]
+
+
+def ongoing_eeg(bench: Bench) -> Iterator[list[str]]:
+    """The default sphere and window on 10 s of each person, with each count of dipoles in turn."""
+    counts, costs = (1, 2, 4, 8), []
+    for recording in workloads.write_eeg(bench.folder):
+        configs = ({"filter": {"lowpass_hz": 40}, "solver": {"dipoles": n}} for n in counts)
+        runs = [bench.track(config, recording) for config in configs]
+        costs.append([[run.valid("compute_ms").mean(), run.warm_ms(99)] for run in runs])
+
+    def spread(values: Array) -> str:
+        return f"{np.median(values):.1f} ({values.min():.1f} to {values.max():.1f})"
+
+    means, tails = np.transpose(costs)
+    for count, mean, tail in zip(counts, means, tails, strict=True):
+        yield [str(count), spread(mean), spread(tail), spread(mean / means[counts.index(4)])]
 
 
 def start_up(bench: Bench) -> None:
@@ -158,9 +185,14 @@ def main() -> None:
     bench = Bench(__doc__)
     print_table(
         *("Workload", "NumPy, ms", "Median, ms", "Times faster", "In reads of the lead field"),
-        *("99th percentile, ms", "One or two iterations", "Mean error, mm"),
+        *("99th percentile, ms", "Mean error, mm"),
         rows=updates(bench),
     )
+    if workloads.REAL:
+        header = "Workload", "Converged within two passes", "Goodness of fit below a cold fit's"
+        print_table(*header, rows=convergence(bench))
+        header = "EEG dipoles", "Mean, ms", "99th percentile, ms"
+        print_table(*header, "Mean over that of 4 dipoles", rows=ongoing_eeg(bench))
     start_up(bench)
     sweeps(bench)
     print_table("Workload", "MNE-Python's `rap_music`, ms", "diptrack's, ms", rows=rap_music(bench))

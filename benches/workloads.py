@@ -121,6 +121,17 @@ def write_real(folder: Path, name: str, data: Path) -> None:
     mne.io.RawArray(there_and_back, raw.info).save(folder / f"{name}_raw.fif", overwrite=True)
 
 
+def write_eeg(folder: Path) -> list[str]:
+    """The first 10 s of each person's first task, on 64 electrodes at 160 Hz."""
+    names = []
+    for path in sorted(DATA.glob("people/S???R03.edf") if DATA else []):
+        raw = mne.io.read_raw_edf(path).crop(0, 10)
+        mne.datasets.eegbci.standardize(raw)
+        names.append(f"{path.stem}_raw.fif")
+        raw.save(folder / names[-1], overwrite=True)
+    return names
+
+
 def write_missing(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name in DIPOLES:
