@@ -4,7 +4,7 @@ use super::noise_model::{NoiseModel, QUIET};
 use crate::model::ChannelKind;
 use crate::numeric::{Panels, Vectors, convert};
 use crate::{Error, Result};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 use pulp::Arch;
 
 /// `W` with `W P C Pᵀ Wᵀ = I`, where `P` applies the projectors and the EEG average reference.
@@ -81,13 +81,11 @@ impl Whitener {
     }
 
     /// `W · fields`, in double precision.
-    pub fn times(&self, mut fields: DMatrix<f64>) -> DMatrix<f64> {
-        if matches!(self.forward, Product::Dense(_)) {
-            return &self.matrix * fields;
+    pub fn times(&self, fields: DMatrix<f64>) -> DMatrix<f64> {
+        match self.forward {
+            Product::Dense(_) => &self.matrix * fields,
+            Product::Diagonal(_) => scale_rows(fields, &self.matrix.diagonal()),
         }
-        let gains = self.matrix.diagonal();
-        fields.column_iter_mut().for_each(|mut field| field.component_mul_assign(&gains));
-        fields
     }
 
     /// Each sensor's variance in SI units, after the projectors, for a covariance of whitened samples.
@@ -168,15 +166,22 @@ fn whiten_modality(noise: &NoiseModel, sensors: &[usize]) -> Result<(DMatrix<f64
             return Ok((DMatrix::from_diagonal(&gains), DMatrix::from_diagonal(&deviations)));
         }
     }
-    let scaled = DMatrix::from_diagonal(&sizes.map(f64::recip)) * projection;
+    let scaled = scale_rows(projection, &sizes.map(f64::recip));
     let (values, vectors) = noise.components(sensors, &scaled * covariance * scaled.transpose());
-    let silent = noise.silent(sensors, values.as_slice(), &(scaled.tr_mul(&vectors)));
-    let (values, vectors) = (values.remove_rows_at(&silent), vectors.remove_columns_at(&silent));
-    let deviations = values.map(f64::sqrt);
+    let directions = scaled.transpose() * &vectors;
+    let silent = noise.silent(sensors, values.as_slice(), &directions);
+    let deviations = values.remove_rows_at(&silent).map(f64::sqrt);
+    let [directions, vectors] =
+        [directions, vectors].map(|matrix| matrix.remove_columns_at(&silent).transpose());
     Ok((
-        DMatrix::from_diagonal(&deviations.map(f64::recip)) * vectors.transpose() * scaled,
-        DMatrix::from_diagonal(&sizes) * vectors * DMatrix::from_diagonal(&deviations),
+        scale_rows(directions, &deviations.map(f64::recip)),
+        scale_rows(scale_rows(vectors, &deviations).transpose(), &sizes),
     ))
+}
+
+fn scale_rows(mut matrix: DMatrix<f64>, factors: &DVector<f64>) -> DMatrix<f64> {
+    matrix.column_iter_mut().for_each(|mut column| column.component_mul_assign(factors));
+    matrix
 }
 
 #[cfg(test)]

@@ -7,6 +7,9 @@ use rstar::primitives::GeomWithData;
 
 /// The cube around a point of a volume grid.
 pub const NEIGHBOURS: usize = 26;
+/// The search for them starts within this many metres, and widens by this factor until it has enough.
+const LEAST_REACH: f64 = 1e-3;
+const GROWTH: f64 = 1.3;
 
 pub struct Neighbours {
     /// Per point, nearest first. A grid with too few points repeats the point itself.
@@ -18,11 +21,30 @@ impl Neighbours {
         let entries =
             points.iter().zip(0u32..).map(|(&at, index)| GeomWithData::new(at.into(), index));
         let tree: RTree<GeomWithData<[f64; 3], u32>> = RTree::bulk_load(entries.collect());
-        let nearest = points.par_iter().enumerate().map(|(index, &point)| {
-            let found = tree.nearest_neighbor_iter(point.into()).map(|entry| entry.data);
-            let mut others = found.filter(|&other| other as usize != index);
-            std::array::from_fn(|_| others.next().unwrap_or(index as u32))
-        });
+        // The reach that served one point mostly serves the next, and is far quicker to search.
+        let start = || (LEAST_REACH, Vec::new());
+        let nearest = points.par_iter().zip(0..points.len() as u32).map_init(
+            start,
+            |(reach, found), (&point, index)| {
+                loop {
+                    let within = tree.locate_within_distance(point.into(), *reach * *reach);
+                    let others = within.filter(|entry| entry.data != index);
+                    found.clear();
+                    found.extend(
+                        others
+                            .map(|entry| ((Vec3::from(*entry.geom()) - point).norm(), entry.data)),
+                    );
+                    if found.len() >= NEIGHBOURS.min(points.len() - 1) || reach.is_infinite() {
+                        break;
+                    }
+                    *reach *= GROWTH;
+                }
+                found.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+                found.truncate(NEIGHBOURS);
+                *reach = found.last().map_or(0.0, |last| 1.01 * last.0).max(LEAST_REACH);
+                std::array::from_fn(|order| found.get(order).map_or(index, |other| other.1))
+            },
+        );
         Self { nearest: nearest.collect() }
     }
 
@@ -42,5 +64,28 @@ impl Neighbours {
         let is_lattice =
             share_at(0, spacing) > 0.9 && share_at(NEIGHBOURS - 1, 3f64.sqrt() * spacing) > 0.05;
         is_lattice.then_some(spacing)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{gaussian, seeded};
+
+    #[test]
+    fn they_are_the_nearest_points_in_order() {
+        for count in [1, 5, 300] {
+            let cloud = gaussian(&mut seeded(1), 3, count) * 0.03;
+            let points = Vec::from_iter(cloud.as_slice().chunks(3).map(Vec3::from_row_slice));
+            let neighbours = Neighbours::new(&points);
+            for (index, point) in points.iter().enumerate() {
+                let mut others = Vec::from_iter((0..count).filter(|&other| other != index));
+                others.sort_by(|&a, &b| {
+                    (points[a] - point).norm().total_cmp(&(points[b] - point).norm())
+                });
+                others.resize(NEIGHBOURS, index);
+                assert_eq!(neighbours.of(index)[..], others);
+            }
+        }
     }
 }

@@ -7,7 +7,7 @@ use crate::model::{LeadField, Vec3};
 use crate::progress::Progress;
 use crate::signal::Whitener;
 use crate::{Error, Result};
-use nalgebra::{DMatrix, DMatrixView, Matrix3};
+use nalgebra::{DMatrix, Matrix3};
 use pulp::Arch;
 use rayon::prelude::*;
 use std::sync::OnceLock;
@@ -46,7 +46,7 @@ impl SourceSpace {
         whitener: &Whitener,
         choose: impl FnOnce(Columns) -> IndexKind,
     ) -> Result<Self> {
-        if !lead_field.gain.par_iter().all(|value| value.is_finite()) {
+        if lead_field.gain.iter().filter(|value| !value.is_finite()).count() > 0 {
             return Err(Error::input(
                 "the lead field holds values that are not numbers",
                 "compute the forward solution again, with no source on a sensor or a surface",
@@ -143,8 +143,9 @@ fn orthonormalise(lead_field: &LeadField, whitener: &Whitener) -> (Vec<f32>, Vec
         basis.par_chunks_mut((CHUNK * columns * rank).max(1)).zip(moments.par_chunks_mut(CHUNK));
     chunks.enumerate().for_each(|(chunk, (basis, moments))| {
         let gain = &lead_field.gain[chunk * CHUNK * columns * sensors..];
-        let gain = DMatrixView::from_slice(gain, sensors, moments.len() * columns);
-        let fields: DMatrix<f64> = whitener.times(gain.map(f64::from));
+        let gain =
+            Vec::from_iter(gain[..moments.len() * columns * sensors].iter().map(|&x| f64::from(x)));
+        let fields = whitener.times(DMatrix::from_vec(sensors, moments.len() * columns, gain));
         let points = fields.as_slice().chunks(columns * rank).zip(basis.chunks_mut(columns * rank));
         for (index, ((fields, basis), moment)) in points.zip(moments).enumerate() {
             let mut weights = orthonormalise_point(fields, basis, rank);
