@@ -65,10 +65,8 @@ impl WhitenedModel {
 
     #[cfg(feature = "python")]
     pub fn window(&self) -> WhitenedWindow {
-        let window = self.solver.window();
-        let values = window.span().flat_map(|at| window.samples()[at].iter().copied());
         WhitenedWindow {
-            samples: DMatrix::from_iterator(window.dimension(), window.count(), values),
+            samples: self.solver.window().to_matrix(),
             whitener: self.whitener.clone(),
             space: self.solver.space().clone(),
         }

@@ -135,6 +135,11 @@ pub fn largest_eigenvalue(size: usize, entry: impl Fn(usize, usize) -> f32) -> f
     eigen::<3>(std::array::from_fn(|i| std::array::from_fn(|j| padded(i, j)))).0[0]
 }
 
+/// The largest length of a unit combination of up to three vectors with these products, rounded up.
+pub fn longest_combination(count: usize, product: impl Fn(usize, usize) -> f32) -> f32 {
+    1.0001 * largest_eigenvalue(count, product).max(0.0).sqrt() as f32
+}
+
 /// Zeroes `matrix[p][q]`.
 fn rotate<const N: usize>(
     matrix: &mut [[f64; N]; N],

@@ -145,7 +145,7 @@ trait MultiplyAdd: Copy {
     fn unpack(self, sums: Self::Sums) -> [i32; PANEL];
 }
 
-/// Plain code, which the compiler turns into NEON's widening multiply-add.
+/// Plain code for all other processors, NEON's among them. Vectorising it is left to the compiler.
 #[derive(Clone, Copy)]
 struct Portable;
 

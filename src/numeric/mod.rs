@@ -11,8 +11,8 @@ mod vectors;
 
 pub use combination::add_combination;
 pub use dense::{
-    add_scaled, cholesky, convert, dot, eigen, largest_eigenvalue, scale, solve_cholesky,
-    sorted_eigen,
+    add_scaled, cholesky, convert, dot, eigen, largest_eigenvalue, longest_combination, scale,
+    solve_cholesky, sorted_eigen,
 };
 pub use integers::{IntegerPanels, PANEL, RoundedVectors, UNIT, round_unit, rounding_error};
 pub use panels::{Panels, Strided, accumulate, panel_height};

@@ -7,7 +7,7 @@ use crate::config::Config;
 use crate::engine::{Engine, WhitenedWindow};
 use crate::model::{Header, Status};
 use crate::setup::{Inputs, Plan, Purpose};
-use crate::solver::{Count, Solver, SolverSettings};
+use crate::solver::{Count, NO_ENERGY, Solver, SolverSettings};
 use crate::{Error, Result};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
@@ -70,6 +70,7 @@ fn prepare(plan: Plan, windows: &[DMatrix<f64>]) -> Result<Vec<Prepared>> {
         let times: Vec<_> = (index * length..).take(length).map(|n| n as f64 / rate_hz).collect();
         Excerpt::whole(windows[index].as_slice(), &times, width)
     };
+    // These windows have no past, so this only refuses a configuration that needs a baseline.
     needs_past(&plan.setup, &excerpt(0))?;
     let mut groups: BTreeMap<Vec<usize>, Vec<usize>> = BTreeMap::new();
     for (index, window) in windows.iter().enumerate() {
@@ -87,7 +88,8 @@ fn prepare(plan: Plan, windows: &[DMatrix<f64>]) -> Result<Vec<Prepared>> {
             engine.push_at(TAKE_IN, excerpt.window().0, excerpt.window().1, |_| {})?;
             let window = engine.whitened_window();
             let is_alive = |window: &WhitenedWindow| {
-                window.samples.norm_squared() > 1e-30 && !excerpt.is_frozen(&engine.scene().sensors)
+                window.samples.norm_squared() > NO_ENERGY
+                    && !excerpt.is_frozen(&engine.scene().sensors)
             };
             let window =
                 window.and_then(|window| is_alive(&window).then_some(window).ok_or(Status::NoData));

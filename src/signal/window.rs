@@ -98,6 +98,13 @@ impl Window {
         &self.samples
     }
 
+    /// A copy of `Y`, with a column per sample.
+    #[cfg(any(test, feature = "python"))]
+    pub fn to_matrix(&self) -> nalgebra::DMatrix<f64> {
+        let values = self.span().flat_map(|at| self.samples[at].iter().copied());
+        nalgebra::DMatrix::from_iterator(self.dimension(), self.count(), values)
+    }
+
     /// The sample with the most energy, of a window that is not empty.
     pub fn strongest(&self) -> u64 {
         let energy = |at: &u64| self.energies[(at % self.length as u64) as usize];
@@ -163,8 +170,7 @@ impl Window {
         use nalgebra::DMatrix;
         self.settle();
         let size = self.dimension();
-        let values = self.span().flat_map(|at| self.samples[at].iter().copied());
-        let samples = DMatrix::from_iterator(size, self.count(), values);
+        let samples = self.to_matrix();
         let fresh = &samples * samples.transpose();
         let (mut units, mut columns) = (Vectors::zeros(size, size), Vectors::zeros(size, size));
         (0..size).for_each(|n| units[n][n] = 1.0);

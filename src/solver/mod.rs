@@ -22,6 +22,8 @@ use scan::{ScoredPoint, Search, Sources};
 use std::sync::Arc;
 use subspace::Subspace;
 
+/// A window with no more energy than this gets no fit. Whitened noise has 1 in each value.
+pub const NO_ENERGY: f64 = 1e-30;
 /// Warm updates save up this many scans for the escape, and spend them together. They then cost about
 /// as much as a second pass, and an update that has needed one of those spends none.
 const BURST: usize = 2;
@@ -197,7 +199,7 @@ impl Solver {
             Some(substitute) => substitute.data.settle(),
             None => self.ap.search.begin(),
         }
-        if self.window().energy() > 1e-30 {
+        if self.window().energy() > NO_ENERGY {
             self.fit.iterations = self.locate(effort);
             let search = &mut self.ap.search;
             let data = match &mut self.substitute {

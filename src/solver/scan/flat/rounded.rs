@@ -1,7 +1,7 @@
 //! The orthonormal lead field in 16-bit integers, with a bound on what each point has lost.
 
 use crate::numeric::{
-    Aligned, IntegerPanels, PANEL, Panels, UNIT, Vectors, largest_eigenvalue, round_unit,
+    Aligned, IntegerPanels, PANEL, Panels, UNIT, Vectors, longest_combination, round_unit,
     rounding_error, sorted_eigen,
 };
 use crate::solver::scan::columns::Columns;
@@ -129,5 +129,5 @@ fn dropped_length(point: &[i16], length: usize, depth: usize) -> f32 {
         let products = tail(i).iter().zip(tail(j)).map(|(&a, &b)| i32::from(a) * i32::from(b));
         products.sum::<i32>() as f32
     };
-    1.0001 * largest_eigenvalue(point.len() / length, product).max(0.0).sqrt() as f32 / UNIT
+    longest_combination(point.len() / length, product) / UNIT
 }

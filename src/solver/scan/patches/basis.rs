@@ -1,6 +1,6 @@
 //! Small orthonormal bases that lie close to many topographies. A basis is stored as rows.
 
-use crate::numeric::{largest_eigenvalue, sorted_eigen};
+use crate::numeric::{longest_combination, sorted_eigen};
 use nalgebra::{DMatrix, DMatrixView};
 
 /// Basis vectors per patch.
@@ -47,5 +47,5 @@ pub fn within(shared: &DMatrix<f64>, basis: &DMatrix<f32>) -> DMatrix<f64> {
 /// The largest length of a unit combination of up to three columns, rounded up.
 pub fn longest(columns: DMatrixView<f32>) -> f32 {
     let product = |i, j| columns.column(i).dot(&columns.column(j));
-    1.0001 * largest_eigenvalue(columns.ncols(), product).max(0.0).sqrt() as f32
+    longest_combination(columns.ncols(), product)
 }
