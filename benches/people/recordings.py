@@ -44,12 +44,18 @@ def track(
     names: Sequence[str],
     *outputs: str,
     electrodes: Array | None = None,
+    events: Mapping[int, Array] | None = None,
 ) -> list[Columns]:
-    """Runs `diptrack track`, and gives the columns of each of `outputs`: out, sources, triggers."""
+    """Runs `diptrack track`, and gives the columns of each of `outputs`, such as out or evoked.
+
+    `events` has the times of each code's markers.
+    """
     raw = mne.io.RawArray(volts, mne.create_info(list(names), RATE, "eeg"))
     if electrodes is not None:
         positions = dict(zip(names, electrodes, strict=True))
         raw.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
+    for code, times in (events or {}).items():
+        raw.annotations.append(times, 0, str(code))
     with tempfile.TemporaryDirectory() as folder:
         config, recording = Path(folder, "lab.yaml"), Path(folder, "in_raw.fif")
         config.write_text(json.dumps(settings))

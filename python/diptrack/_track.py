@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -37,6 +38,9 @@ class Result:
         A row per trigger that would have fired.
     evoked : pandas.DataFrame
         A row per trial: the fit of the running average.
+    averages : list of mne.Evoked
+        The final average of each code that had a trial, as ``--average`` writes it. Its ``comment``
+        is the code.
     """
 
     tracks: pd.DataFrame
@@ -44,6 +48,7 @@ class Result:
     triggers: pd.DataFrame
     evoked: pd.DataFrame
     _report: _native.Report = field(repr=False)
+    averages: list[mne.Evoked] = field(default_factory=list)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the pictures of the live view as one HTML page with a time slider.
@@ -129,7 +134,16 @@ def track(
             bar.update(samples)
     tables, report = tracking.finish()
     tracks, sources, triggers, evoked = map(_data_frame, tables, tracking.fields)
-    return Result(tracks, sources, triggers, evoked, report)
+    return Result(tracks, sources, triggers, evoked, report, _averages(tracking))
+
+
+def _averages(tracking: _native.Tracking) -> list[mne.Evoked]:
+    """Read the averages back from their file, so that they equal those of the command."""
+    import mne
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(folder, "diptrack-ave.fif")
+        return list(mne.read_evokeds(path, verbose="error")) if tracking.save_averages(path) else []
 
 
 def _recorded_spans(raw: mne.io.BaseRaw) -> list[range]:

@@ -101,7 +101,7 @@ fn has_wanted_marker(config: &Config, reader: &Reader, engine: &mut Engine) -> b
     };
     let coded =
         reader.recording.markers.iter().filter_map(|m| Some((m.time, events.code(&m.text)?)));
-    let has_wanted = coded.clone().any(|(_, code)| events.codes.contains(&code));
+    let has_wanted = coded.clone().any(|(_, code)| events.wanted().contains(&code));
     coded.filter(|_| !has_wanted).for_each(|(time, code)| engine.mark(time, code));
     has_wanted
 }

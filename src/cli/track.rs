@@ -49,8 +49,10 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         report
     });
     // What was computed before a fault is kept.
-    let outcome = track(&mut tracking, &mut tables, &mut report, &stop, !paths.others.is_empty());
-    let written = tables.finish();
+    let has_other_outputs = paths.average.is_some() || !paths.others.is_empty();
+    let outcome = track(&mut tracking, &mut tables, &mut report, &stop, has_other_outputs);
+    let saved = paths.average.map_or(Ok(()), |path| tracking.averages.save(&path));
+    let written = tables.finish().and(saved);
     let finished = tracking.finish(&config);
     if let Some((mut report, path)) = report.zip(arguments.report) {
         report.note_faults(&tracking.faults);

@@ -39,6 +39,7 @@ impl Artifacts {
         ArtifactSettings {
             detect: self.detect.unwrap_or(on_by_default),
             blank: self.blank,
+            expects_spikes: false,
             drop_dead_sensors: self.drop_dead_sensors.unwrap_or(on_by_default),
             min_swing: self.min_swing,
             eeg: self.eeg,

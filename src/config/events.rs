@@ -5,10 +5,11 @@ use super::values::{HOUR_MS, check_count, interval, milli};
 use crate::Result;
 use crate::formats::marker_code;
 use crate::model::StreamChoice;
+use crate::tracking::Condition;
 use std::collections::BTreeSet;
 
 pub(super) const KEYS: &[&str] =
-    &["channel", "stream", "codes", "mask", "names", "epoch_ms", "fit_ms"];
+    &["channel", "stream", "codes", "mask", "names", "epoch_ms", "fit_ms", "pool", "average"];
 
 /// Event codes travel as float32, which holds every whole number up to this.
 const LARGEST_CODE: i64 = 1 << 24;
@@ -18,7 +19,10 @@ pub struct Events {
     pub channel: Option<String>,
     /// With neither this nor `channel`: the input's trigger channel, and markers while it is idle.
     pub stream: Option<StreamChoice>,
-    pub codes: Vec<i32>,
+    /// One for each average.
+    pub conditions: Vec<Condition>,
+    /// Each event is fitted alone.
+    pub is_single: bool,
     /// The bits of the trigger channel that count.
     pub mask: Option<u32>,
     /// The codes of markers that are words.
@@ -28,6 +32,12 @@ pub struct Events {
 }
 
 impl Events {
+    /// The codes that go into any average, in ascending order.
+    pub fn wanted(&self) -> Vec<i32> {
+        let members = self.conditions.iter().flat_map(|condition| &condition.members);
+        members.copied().collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
     /// The code that a marker's text stands for, by `names` or else by the number in it. A name
     /// also matches after a marker's type, as in BrainVision's `Comment/target`.
     pub fn code(&self, text: &str) -> Option<i32> {
@@ -47,13 +57,21 @@ impl Events {
             return Err(node.error(problem, "lengthen the epoch, or move the fit into it"));
         }
         let names = events.get("names", read_names)?.unwrap_or_default();
-        let codes = events.get("codes", read_codes)?.unwrap_or_else(|| default_codes(&names));
+        let pools = events.get("pool", read_pools)?.unwrap_or_default();
+        let codes = events.get("codes", read_codes)?;
+        let codes = codes.unwrap_or_else(|| default_codes(&names, &pools));
+        let is_pool = |code: &i32| pools.iter().any(|pool| pool.code == *code);
+        let plain = codes.into_iter().filter(|code| !is_pool(code));
+        let mut conditions: Vec<_> =
+            plain.map(|code| Condition { code, members: vec![code] }).collect();
+        conditions.extend(pools);
         let mask = events.get("mask", |node| Ok(node.whole(1..=u32::MAX.into())? as u32))?;
         events.not_both("mask", "stream")?;
         Ok(Self {
             channel: events.get("channel", Node::text)?,
             stream: events.get("stream", StreamChoice::read)?,
-            codes,
+            conditions,
+            is_single: events.get("average", Node::flag)? == Some(false),
             mask,
             names,
             epoch: epoch.map(milli),
@@ -71,10 +89,26 @@ fn read_names(node: &Node) -> Result<Vec<(String, i32)>> {
     entries.into_iter().map(name).collect()
 }
 
-/// The codes that have a name, or else 1.
-fn default_codes(names: &[(String, i32)]) -> Vec<i32> {
+fn read_pools(node: &Node) -> Result<Vec<Condition>> {
+    let mut pools: Vec<Condition> = Vec::new();
+    for (key, members) in node.entries()? {
+        check_count(&members, pools.len() + 1)?;
+        let code = key.trim().parse().ok().filter(|code: &i32| {
+            i64::from(*code).abs() <= LARGEST_CODE && pools.iter().all(|pool| pool.code != *code)
+        });
+        let code = code.ok_or_else(|| {
+            let remedy = "give each pool a whole number of its own, as in {10: [1, 2, 3]}";
+            node.error(format!("has the key {key:?}, which is no new event code"), remedy)
+        })?;
+        pools.push(Condition { code, members: read_codes(&members)? });
+    }
+    Ok(pools)
+}
+
+/// The codes that have a name. If there are neither names nor pools, it is the code 1.
+fn default_codes(names: &[(String, i32)], pools: &[Condition]) -> Vec<i32> {
     let codes: BTreeSet<_> = names.iter().map(|&(_, code)| code).collect();
-    if codes.is_empty() { vec![1] } else { codes.into_iter().collect() }
+    if codes.is_empty() && pools.is_empty() { vec![1] } else { codes.into_iter().collect() }
 }
 
 fn read_codes(node: &Node) -> Result<Vec<i32>> {

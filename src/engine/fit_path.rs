@@ -46,7 +46,7 @@ pub struct FitPath {
     hop: usize,
     pub(super) links: Links,
     buffer: SampleBuffer,
-    /// The newest sample and its flanks, what is known of it, and which sensors worked then.
+    /// The newest sample as it was queued, what is known of it, and which sensors worked then.
     sample: Vec<f32>,
     info: SampleInfo,
     working: Vec<bool>,
@@ -60,6 +60,9 @@ pub struct FitPath {
     tracker: Tracker,
     anatomy: Option<Arc<Anatomy>>,
     epochs: Option<Epochs>,
+    /// Where the values for trials start in `sample`.
+    trials_from: usize,
+    emits_rejections: bool,
     update: Update,
     /// The scans per update for escaping local optima, and the fraction of one that is left over.
     escape_scans: f64,
@@ -79,11 +82,13 @@ impl FitPath {
     ) -> Self {
         let &Setup { rate_hz, window_samples: window, hop_samples: hop, .. } = setup;
         let (sensors, slots) = (setup.sensors.len(), setup.solver.count.most());
-        let epochs = (setup.events.clone())
-            .map(|events| Epochs::new(events, rate_hz, sensors, links.notices.clone()));
-        let length = window.max(BLOCK) + epochs.as_ref().map_or(0, Epochs::buffer_samples);
         let limits: Vec<_> =
             setup.sensors.iter().map(|sensor| setup.artifacts.peak_to_peak(sensor.kind)).collect();
+        let length = window.max(BLOCK);
+        let epochs = setup.events.clone().map(|events| {
+            let limits = [limits.clone(), vec![None; setup.unfitted.len()]].concat();
+            Epochs::new(events, rate_hz, &limits, length, links.notices.clone())
+        });
         let collect = |samples| Calibration::Collecting(Baseline::new(sensors, rate_hz, samples));
         let flanks = setup.flanks.map(|flanks| FlankCollector::new(&flanks, rate_hz, sensors));
         if let Some((request, flanks)) = worker.request.as_mut().zip(flanks.as_ref()) {
@@ -112,6 +117,8 @@ impl FitPath {
             tracker: Tracker::new(slots, 1.0 - hop as f64 / window as f64, setup.uncertainty),
             anatomy: setup.anatomy.clone(),
             epochs,
+            trials_from: setup.queued_values() - setup.trial_channels(),
+            emits_rejections: setup.describes_averages,
             update: Update::blank(0.0, Status::Filling, slots),
             counts: Counts::default(),
             busy: Duration::ZERO,
@@ -143,14 +150,15 @@ impl FitPath {
 
     fn take_block(&mut self, count: usize) {
         let (started, first) = (Instant::now(), self.buffer.span().end);
-        for at in first..first + count as u64 {
+        for _ in 0..count {
             let Some(entry) = self.links.queue.pop(&mut self.sample, &mut self.working) else {
                 break;
             };
             self.info = entry.info;
-            let (sample, of_flanks) = self.sample.split_at(self.working.len());
+            let (for_fits, for_trials) = self.sample.split_at(self.trials_from);
+            let (sample, of_flanks) = for_fits.split_at(self.working.len());
             let is_good = entry.info.quality == Quality::Good;
-            self.buffer.push(sample, entry.info.time, entry.info.is_usable);
+            self.buffer.push(sample, &entry.info);
             if is_good {
                 self.flanks.iter_mut().for_each(|flanks| flanks.offer(of_flanks, &self.working));
                 self.bridges.offer(sample, &self.working);
@@ -160,9 +168,9 @@ impl FitPath {
             {
                 baseline.offer(is_good.then_some(sample), &self.working);
             }
-            if let Some((epochs, code)) = self.epochs.as_mut().zip(entry.event) {
-                epochs.add_onset(at, entry.info.time, code);
-            }
+            self.epochs
+                .iter_mut()
+                .for_each(|epochs| epochs.push(for_trials, &entry.info, entry.event));
         }
         self.model.take(&self.buffer, first..self.buffer.span().end);
         self.busy += started.elapsed();
@@ -219,12 +227,19 @@ impl FitPath {
         while let Some(epochs) = &mut self.epochs
             && let Some(mut trial) = self.worker.spare_trials.pop()
         {
-            if !epochs.cut(&mut self.buffer, &self.working, &mut trial) {
-                self.worker.spare_trials.push(trial);
-                return;
+            match epochs.cut(&self.working, &mut trial) {
+                Some(Ok(())) => {
+                    self.worker.send(Job::Average(trial));
+                    self.receive_jobs(emit);
+                }
+                Some(Err(rejected)) => {
+                    self.worker.spare_trials.push(trial);
+                    if self.emits_rejections {
+                        emit(Output::Rejected(rejected));
+                    }
+                }
+                None => return self.worker.spare_trials.push(trial),
             }
-            self.worker.send(Job::Average(trial));
-            self.receive_jobs(emit);
         }
     }
 
@@ -232,8 +247,8 @@ impl FitPath {
         while let Some(job) = self.worker.collect() {
             match job {
                 Job::Average(trial) => {
-                    let (code, trials) = (trial.code, trial.trials);
-                    emit(Output::Evoked { code, trials, update: &trial.update });
+                    emit(Output::evoked(trial.response, &trial.update));
+                    trial.average.iter().for_each(|average| emit(Output::Average(average)));
                     self.worker.spare_trials.push(trial);
                 }
                 Job::Rebuild(request) => self.swap_model(request),

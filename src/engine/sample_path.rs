@@ -20,6 +20,9 @@ pub struct SamplePath {
     input_channels: usize,
     input_delay: f64,
     preprocessor: Preprocessor,
+    /// The stage that trials are cut from, and the filter of the channels that only they have.
+    trials: Reader,
+    unfitted: Option<Preprocessor>,
     /// A copy of the fit's filter, which is only asked for its response.
     pub(super) filter: Filter,
     trigger_channel: Option<TriggerChannel>,
@@ -58,6 +61,14 @@ impl SamplePath {
             let filter = FlankFilter::new(flanks, setup.filter.notch_hz, *rate_hz, sensors.len());
             stages.push(Stage::new(Reader::Flanks, filter, sensors.len()));
         }
+        let trials = if setup.epoch.is_single { Reader::SingleEvents } else { Reader::Trials };
+        if setup.events.is_some() {
+            stages.push(Stage::new(trials, filter.clone(), sensors.len()));
+        }
+        let unfitted = (!setup.unfitted.is_empty()).then(|| {
+            let filter = Filter::new(&setup.filter, *rate_hz, setup.unfitted.len());
+            Preprocessor::unchecked(setup.input_channels, &setup.unfitted, filter, notices.clone())
+        });
         let regions = RegionOutputs::new(setup, regions, &filter, notices.clone());
         let checks = quality::checks(artifacts, &setup.eyes, sensors, *rate_hz);
         let preprocessor = Preprocessor::new(
@@ -73,6 +84,8 @@ impl SamplePath {
             input_delay: setup.input_delay,
             input_channels: setup.input_channels,
             preprocessor,
+            trials,
+            unfitted,
             filter,
             trigger_channel: setup.events.as_ref().and_then(TriggerChannel::new),
             echo_channel: setup
@@ -145,9 +158,17 @@ impl SamplePath {
         let (sample, working) =
             (self.preprocessor.output(Reader::Fit), &self.preprocessor.checked().working);
         let event = self.trigger_channel.as_mut().and_then(|channel| channel.onset(input));
-        let (own, flanks) = self.queued.split_at_mut(sample.len());
-        convert(own, sample);
-        convert(flanks, self.preprocessor.output(Reader::Flanks));
+        let unfitted = self.unfitted.as_mut().map_or(&[][..], |unfitted| {
+            unfitted.take(input, time);
+            unfitted.output(Reader::Trials)
+        });
+        let [flanks, trials] = [Reader::Flanks, self.trials].map(|of| self.preprocessor.output(of));
+        let mut rest = self.queued.as_mut_slice();
+        for values in [sample, flanks, trials, unfitted] {
+            let part;
+            (part, rest) = rest.split_at_mut(values.len());
+            convert(part, values);
+        }
         self.queue.push(Entry { info, event }, &self.queued, working);
 
         self.fit_age = if self.latest_fit.update() { 0 } else { self.fit_age.saturating_add(1) };

@@ -1,5 +1,6 @@
 //! The ring buffer that takes filtered samples from the sample path to the fit path, without a lock.
 
+use crate::model::Rejection;
 use crate::signal::{Quality, SampleInfo};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
@@ -46,7 +47,8 @@ impl QueueWriter {
         }
         if let Some(written) = &mut self.written {
             if *written == 0 {
-                (entry.info.quality, entry.info.is_usable) = (Quality::AfterGap, false);
+                entry.info.quality = Quality::AfterGap;
+                entry.info.rejection = Some(Rejection::MissingSamples);
             }
             *written += 1;
             entry.info.unbroken_for = entry.info.unbroken_for.min(*written);

@@ -1,6 +1,8 @@
 //! Everything that an engine is built from, with files read and names resolved.
 
-use crate::model::{Anatomy, LeadField, PhaseRegion, RegionColumn, Scene, Sensor, Vec3};
+use crate::model::{
+    Anatomy, EpochLayout, LeadField, PhaseRegion, RegionColumn, Scene, Sensor, Vec3,
+};
 use crate::signal::quality::EyeSignal;
 use crate::signal::{ArtifactSettings, Filter, FilterSettings, FlankSettings, NoiseModel};
 use crate::solver::{SolverSettings, Windows};
@@ -52,6 +54,11 @@ pub struct Setup {
     pub has_box: bool,
     pub echo_channel: Option<ChannelSettings>,
     pub events: Option<EventSettings>,
+    /// With events, the channels that are averaged but not fitted, and what the averages hold.
+    pub unfitted: Vec<Sensor>,
+    pub epoch: Arc<EpochLayout>,
+    /// Also emit whole averages and rejected trials, for pictures and files. That allocates in the worker.
+    pub describes_averages: bool,
 }
 
 impl Setup {
@@ -60,9 +67,18 @@ impl Setup {
         self.baseline_samples.is_some() || self.flanks.is_some()
     }
 
-    /// How many values of a sample go to the fit path: its own, and then those of the flanks.
+    /// How many values of a sample go to the fit path: its own, those of the flanks, and those of trials.
     pub(super) fn queued_values(&self) -> usize {
-        self.sensors.len() * if self.flanks.is_some() { 2 } else { 1 }
+        self.sensors.len() * if self.flanks.is_some() { 2 } else { 1 } + self.trial_channels()
+    }
+
+    /// How many values a sample of a trial has.
+    pub(super) fn trial_channels(&self) -> usize {
+        self.events.as_ref().map_or(0, |_| self.sensors.len() + self.unfitted.len())
+    }
+
+    pub(super) fn event_codes(&self) -> impl Iterator<Item = i32> {
+        self.events.iter().flat_map(|events| &events.conditions).map(|condition| condition.code)
     }
 
     /// The windows that a model will be scanned for, the averages' among them.
@@ -130,7 +146,8 @@ impl Setup {
             triggers: self.triggers.iter().map(|trigger| trigger.name.clone()).collect(),
             phase_regions: self.phase_regions(),
             has_box: self.has_box,
-            event_codes: self.events.iter().flat_map(|events| events.codes.clone()).collect(),
+            event_codes: self.event_codes().collect(),
+            epoch: self.epoch.clone(),
             trigger_channel: (self.events.as_ref())
                 .and_then(|events| Some(events.channel.as_ref()?.label.clone())),
             takes_markers: self.events.as_ref().is_some_and(|events| events.takes_markers),

@@ -3,7 +3,7 @@
 
 use super::region_filters::RegionFilters;
 use crate::model::FieldMap;
-use crate::numeric::{Vectors, add_scaled, dot};
+use crate::numeric::{Vectors, dot};
 use crate::signal::{SampleBuffer, SensorWeights, Whitener};
 use crate::solver::Solver;
 use nalgebra::DMatrix;
@@ -79,17 +79,17 @@ impl WhitenedModel {
         self.to_sensors.convert(&self.whitener, unmixer, unmixers);
     }
 
-    /// Fills in the fields at the window's strongest sample, and returns how many samples ago that was.
+    /// Fills in the fields at the sample where the fitted one is strongest, and returns how many
+    /// samples ago that was. The strongest measured field is often one that the dipoles leave out.
     pub fn field_map(&mut self, map: &mut FieldMap) -> u64 {
         let (window, fit) = (self.solver.window(), self.solver.fit());
-        let at = window.strongest();
+        let energies = window.span().map(|at| {
+            fit.predict(&window.samples()[at], &mut self.fitted);
+            (at, dot(&self.fitted, &self.fitted))
+        });
+        let at = energies.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(at, _)| at);
         let measured = &window.samples()[at];
-        self.fitted.fill(0.0);
-        for index in 0..fit.dipoles.len() {
-            let (topography, unmixer) = (&fit.topographies[index], &fit.unmixers[index]);
-            let size = dot(unmixer, measured) / dot(unmixer, topography).max(f64::MIN_POSITIVE);
-            add_scaled(&mut self.fitted, size, topography);
-        }
+        fit.predict(measured, &mut self.fitted);
         self.whitener.undo(measured, &mut map.measured);
         self.whitener.undo(&self.fitted, &mut map.fitted);
         window.span().end - 1 - at

@@ -6,7 +6,7 @@ use super::whitened_model::WhitenedModel;
 use crate::Result;
 use crate::signal::{Baseline, FlankHistory, MeasuredNoise, NoiseModel, Whitener};
 use crate::solver::{Effort, Method, Solver, SourceSpace};
-use crate::tracking::{Averages, Region, Trial};
+use crate::tracking::{AverageModel, Averages, Region, Trial};
 use crossbeam_channel::{Receiver, Sender};
 use std::sync::Arc;
 
@@ -48,8 +48,6 @@ pub struct Worker {
     flanks: Option<FlankHistory>,
     regions: RegionFilterBuilder,
     averages: Option<Averages>,
-    /// What the averages are fitted with.
-    evoked: Option<(Arc<Whitener>, Solver)>,
     jobs: Receiver<Job>,
     done: Sender<Job>,
 }
@@ -76,20 +74,10 @@ impl Worker {
             );
         }
         let regions = RegionFilterBuilder::new(&setup, &whitener)?;
-        let averages = setup.events.as_ref().map(|events| {
-            let samples = events.fit_samples(setup.rate_hz);
-            Averages::new(
-                &events.codes,
-                samples,
-                used.len(),
-                setup.solver.count.most(),
-                setup.uncertainty,
-            )
-        });
         let flanks = setup.flanks.map(|flanks| FlankHistory::new(&flanks, setup.rate_hz));
         let measured = used.clone();
         let mut worker =
-            Self { setup, noise, measured, flanks, regions, averages, evoked: None, jobs, done };
+            Self { setup, noise, measured, flanks, regions, averages: None, jobs, done };
         let model = worker.model(&used, whitener, None)?;
         Ok((worker, model))
     }
@@ -131,12 +119,12 @@ impl Worker {
                 request.model = model.ok();
             }
             Job::Average(trial) => {
-                if let (Some(averages), Some((whitener, solver))) =
-                    (&mut self.averages, &mut self.evoked)
-                {
-                    averages.add(trial, whitener, solver, effort);
-                }
+                let Some(averages) = &mut self.averages else { return };
+                averages.add(trial, effort);
                 self.setup.anatomy.iter().for_each(|anatomy| anatomy.locate(&mut trial.update));
+                if self.setup.describes_averages {
+                    trial.average = averages.describe(trial).map(Arc::new);
+                }
             }
         }
         // It fails only when the engine is gone.
@@ -187,12 +175,21 @@ impl Worker {
         setup.solver.check_rank(whitener.rank())?;
         let space = Arc::new(SourceSpace::new(&setup.lead_field, &whitener, setup.windows())?);
         let solver = Solver::new(space.clone(), setup.solver, setup.window_samples)?;
+        let slots = setup.solver.count.most();
         if let Some(events) = &setup.events {
-            let samples = events.fit_samples(setup.rate_hz);
-            self.evoked = Some((whitener.clone(), Solver::new(space, setup.solver, samples)?));
+            let solver = Solver::new(space, setup.solver, events.fit_samples(setup.rate_hz))?;
+            let model = AverageModel { whitener: whitener.clone(), solver };
+            match &mut self.averages {
+                Some(averages) => averages.set_model(model),
+                None => {
+                    let (codes, layout) = (setup.event_codes(), setup.epoch.clone());
+                    let (channels, uncertainty) = (setup.trial_channels(), setup.uncertainty);
+                    self.averages =
+                        Some(Averages::new(codes, layout, channels, model, slots, uncertainty));
+                }
+            }
         }
         let regions = self.regions.build(setup, used, &self.noise, &whitener, baseline);
-        let slots = setup.solver.count.most();
         Ok(Box::new(WhitenedModel::new(used, whitener, solver, slots, regions)))
     }
 }

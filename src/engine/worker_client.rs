@@ -29,8 +29,8 @@ impl WorkerClient {
     pub fn new(setup: Setup) -> Result<(Self, Box<WhitenedModel>)> {
         let (sensors, slots) = (setup.sensors.len(), setup.solver.count.most());
         let trials = setup.events.iter().flat_map(|events| {
-            let samples = events.fit_samples(setup.rate_hz);
-            (0..TRIALS).map(move |_| Box::new(Trial::blank(samples, sensors, slots)))
+            let values = events.epoch_samples(setup.rate_hz) * setup.trial_channels();
+            (0..TRIALS).map(move |_| Box::new(Trial::blank(values, sensors, slots)))
         });
         let spare_trials = trials.collect();
         let ((jobs, inbox), (outbox, done)) = (bounded(QUEUE), bounded(QUEUE));

@@ -1,5 +1,6 @@
 //! Readers and writers of files and of LSL stream headers.
 
+mod averages;
 mod brainvision;
 mod cells;
 mod checks;
@@ -29,6 +30,7 @@ pub mod xdf;
 mod xml;
 mod zero_runs;
 
+pub use averages::NewestAverages;
 pub use input::unwritable;
 pub use marker::marker_code;
 pub use recording::{Recording, Selection};

@@ -205,12 +205,14 @@ impl Fitter {
                 *published = update.time;
                 reporter.output(Output::Update(update), age);
             }
-            Output::Evoked { code, trials, update } => {
-                let age = lsl::clock() - update.time;
-                let update = publisher.evoked(code, trials, update, age);
-                reporter.output(Output::Evoked { code, trials, update }, age);
-            }
-            Output::Sources { .. } | Output::Trigger { .. } => {}
+            output => match output.as_evoked() {
+                Some((response, update)) => {
+                    let age = lsl::clock() - update.time;
+                    let update = publisher.evoked(&response, update, age);
+                    reporter.output(Output::evoked(response, update), age);
+                }
+                None => reporter.output(output, f64::NAN),
+            },
         });
     }
 

@@ -3,7 +3,7 @@
 use super::output::EngineInfo;
 use crate::Result;
 use crate::config::Config;
-use crate::engine::Engine;
+use crate::engine::{Engine, Setup};
 use crate::model::Header;
 use crate::setup::{self, Purpose};
 use std::sync::Arc;
@@ -25,7 +25,7 @@ impl Model {
         let plan = config.setup(header, preview, Purpose::Track)?;
         let (window_samples, hop_samples) = (plan.setup.window_samples, plan.setup.hop_samples);
         let (triggers, filter) = (plan.setup.triggers.clone(), plan.setup.filter);
-        let engine = Engine::from_setup(plan.setup)?;
+        let engine = Engine::from_setup(Setup { describes_averages: true, ..plan.setup })?;
         let (scene, bad_channels) = (engine.scene().clone(), plan.bad_channels);
         let info = Arc::new(EngineInfo {
             scene,

@@ -6,8 +6,8 @@ use super::fit_thread::FitIo;
 use super::input::{Input, Marker, Received, operator};
 use super::model::Model;
 use super::output::{
-    self, BackgroundThread, Collector, Monitor, Observer, Osc, OutletHeaders, Publishers,
-    TriggerBox, TriggerGate, Viewer,
+    self, AverageFile, BackgroundThread, Collector, Monitor, Observer, Osc, OutletHeaders,
+    Publishers, TriggerBox, TriggerGate, Viewer,
 };
 use super::pipeline::Stimulation;
 use super::record::Recorder;
@@ -114,6 +114,9 @@ impl Session {
         let writers = tables.into_iter().map(|table| BackgroundThread::start(table, watchdog));
         let mut background = writers.collect::<Result<Vec<_>>>()?;
         background.push(BackgroundThread::start(monitor, watchdog)?);
+        if let Some(path) = &paths.average {
+            background.push(BackgroundThread::start(AverageFile::new(path.clone()), watchdog)?);
+        }
         let page = (self.recorder.as_ref())
             .map(|r| r.start(&input.stream().name, &info.scene, &mut background, watchdog))
             .transpose()?;

@@ -2,6 +2,7 @@
 
 mod anatomy;
 mod atlas;
+mod average;
 mod clock;
 mod events;
 mod faults;
@@ -21,6 +22,7 @@ mod volume;
 
 pub use anatomy::*;
 pub use atlas::*;
+pub use average::*;
 pub use clock::*;
 pub use events::*;
 pub use faults::*;

@@ -1,6 +1,6 @@
 //! Messages from the engine to the operator.
 
-use super::{ChannelKind, EventCounts, Scene, SignalFault, signal_name};
+use super::{ChannelKind, EventCounts, RejectedTrial, Scene, SignalFault, signal_name};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use tracing::{debug, info, warn};
 
@@ -61,11 +61,7 @@ pub enum Notice {
     Calibrated {
         rank: usize,
     },
-    /// An event gave no trial: its epoch held an artifact, or its samples were gone.
-    TrialRejected {
-        code: i32,
-        time: f64,
-    },
+    TrialRejected(RejectedTrial),
     /// The run has gone on for a while, and no event has had a wanted code.
     NoEvents(EventCounts),
     /// Events are taken from markers although the input has a trigger channel, or no longer.
@@ -131,8 +127,8 @@ impl Notice {
                 info!("electrodes {:?} and {:?} are no longer bridged", name(a), name(b));
             }
             Self::Calibrated { rank } => info!("a new whitener of rank {rank} is in use"),
-            Self::TrialRejected { code, time } => {
-                info!("the event {code} at {time:.3} s gave no trial: artifact or missing samples");
+            Self::TrialRejected(RejectedTrial { code, time, reason, .. }) => {
+                info!("the event {code} at {time:.3} s gave no trial: {reason}");
             }
             Self::NoEvents(counts) => counts.warn_of_none(scene),
             Self::EventSource { is_channel: false } => info!(

@@ -1,6 +1,7 @@
 //! What the engine reports.
 
-use super::Firing;
+use super::{Average, Firing, RejectedTrial, Response};
+use std::sync::Arc;
 
 /// Moments are reported in nAm.
 pub const NAM_PER_AM: f64 = 1e9;
@@ -124,7 +125,33 @@ pub enum Output<'a> {
         trials: usize,
         /// The fit. Its time is that of the newest event.
         update: &'a Update,
+        /// The whitened average's RMS in `events.fit_ms` over that of its standard error. Noise
+        /// alone gives about 1, and a single trial NaN.
+        snr: f64,
+        /// When the whitened average is strongest within `events.fit_ms`, in seconds from the event.
+        peak: f64,
+        /// How many trials of this code have been left out so far.
+        rejected: usize,
     },
+    /// For the command's own pictures and files. An engine of the library never gives it.
+    #[doc(hidden)]
+    Average(&'a Arc<Average>),
+    /// For the command's own pictures. An engine of the library never gives it.
+    #[doc(hidden)]
+    Rejected(RejectedTrial),
+}
+
+impl<'a> Output<'a> {
+    pub(crate) fn evoked(response: Response, update: &'a Update) -> Self {
+        let Response { code, trials, rejected, snr, peak } = response;
+        Self::Evoked { code, trials, update, snr, peak, rejected }
+    }
+
+    /// The inverse of [`Self::evoked`].
+    pub(crate) fn as_evoked(self) -> Option<(Response, &'a Update)> {
+        let Self::Evoked { code, trials, update, snr, peak, rejected } = self else { return None };
+        Some((Response { code, trials, rejected, snr, peak }, update))
+    }
 }
 
 impl From<Firing> for Output<'_> {

@@ -1,6 +1,6 @@
 //! What a picture of a run needs: its sensors, grid and regions, and the field at the sensors.
 
-use super::{Anatomy, ChannelKind, RegionColumn, Vec3};
+use super::{Anatomy, ChannelKind, EpochLayout, RegionColumn, Vec3};
 use nalgebra::Complex;
 use std::sync::Arc;
 
@@ -81,17 +81,26 @@ pub struct Scene {
     pub phase_regions: Vec<PhaseRegion>,
     /// Whether the triggers' codes go to a serial port.
     pub has_box: bool,
+    /// The codes that have an average, and what those averages hold.
     pub event_codes: Vec<i32>,
+    pub epoch: Arc<EpochLayout>,
     /// Where events are looked for: the label of a channel, the markers, or both.
     pub trigger_channel: Option<String>,
     pub takes_markers: bool,
     pub anatomy: Option<Arc<Anatomy>>,
 }
 
-/// The field at the window's strongest sample, and the field that the dipoles predict there, per sensor in SI units.
+/// The field at one sample, and the field that the dipoles predict there, per sensor in SI units.
+/// Both are NaN for a sensor that is not in the fit.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct FieldMap {
     pub time: f64,
     pub measured: Vec<f32>,
     pub fitted: Vec<f32>,
+}
+
+impl FieldMap {
+    pub fn blank(sensors: usize) -> Self {
+        Self { time: 0.0, measured: vec![0.0; sensors], fitted: vec![0.0; sensors] }
+    }
 }

@@ -3,7 +3,7 @@
 use super::reader::{Reader, in_recording};
 use crate::config::{Config, Events};
 use crate::engine::{Engine, Setup};
-use crate::formats::Recording;
+use crate::formats::{NewestAverages, Recording};
 use crate::model::{Faults, FieldMap, Output, Scene, Status, Suppression};
 use crate::setup::{Inputs, Purpose, listed};
 use crate::tracking::RhythmWatch;
@@ -28,6 +28,7 @@ pub struct Tracking {
     /// Channels of the input that are left out because they are marked bad.
     pub bad_channels: Vec<String>,
     pub faults: Faults,
+    pub averages: NewestAverages,
     rhythms: RhythmWatch,
     /// The engine's, for use while the engine is busy.
     scene: Scene,
@@ -46,10 +47,11 @@ impl Tracking {
         let plan =
             config.setup_with(&recording.header, reader.preview(), Purpose::Track, inputs)?;
         check_length(&plan.setup, recording).map_err(|error| in_recording(error, recording))?;
-        let engine = Engine::from_setup(plan.setup)?;
+        let engine = Engine::from_setup(Setup { describes_averages: true, ..plan.setup })?;
         Ok(Self {
             markers: config.events.as_ref().map_or_else(VecDeque::new, |e| markers(e, recording)),
             rhythms: RhythmWatch::new(engine.scene(), engine.filter()),
+            averages: NewestAverages::new(engine.scene()),
             scene: engine.scene().clone(),
             engine,
             bad_channels: plan.bad_channels,
@@ -64,13 +66,12 @@ impl Tracking {
 
     /// Makes each step end at an update, so that [`Self::field_map`] can show every fit.
     pub fn enable_field_maps(&mut self) {
-        let blank = vec![0.0; self.engine.scene().sensors.len()];
-        self.map = Some(FieldMap { time: 0.0, measured: blank.clone(), fitted: blank });
+        self.map = Some(FieldMap::blank(self.engine.scene().sensors.len()));
     }
 
     /// Gives the engine the next few samples, and returns how many: 0 at the recording's end.
     pub fn step(&mut self, mut emit: impl FnMut(Output<'_>)) -> Result<usize> {
-        let Self { engine, reader, markers, tally, faults, rhythms, scene, .. } = self;
+        let Self { engine, reader, markers, tally, faults, averages, rhythms, scene, .. } = self;
         let step = (engine.scene().rate_hz * STEP_SECONDS) as usize;
         let most = if self.map.is_some() { engine.samples_to_update().min(step) } else { step };
         let (done, restarts) = (engine.counts().samples, &reader.recording.restarts);
@@ -96,6 +97,7 @@ impl Tracking {
             if let Output::Sources { values, .. } = output {
                 rhythms.take(values, scene);
             }
+            averages.output(&output);
             emit(output);
         })?;
         self.has_new_fit = tally.valid > valid_before;

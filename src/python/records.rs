@@ -9,7 +9,8 @@ use numpy::PyArray1;
 use pyo3::prelude::*;
 
 /// The columns of a fit or a trigger that hold a whole number in every row.
-const WHOLE: [&str; 7] = ["status", "dipoles", "iterations", "code", "trials", "trial", "sham"];
+const WHOLE: [&str; 8] =
+    ["status", "dipoles", "iterations", "code", "trials", "rejected", "trial", "sham"];
 
 /// The label and the NumPy type of each field of a record.
 pub type Fields = Vec<(String, String)>;
@@ -73,8 +74,9 @@ impl Records {
                 self.triggers.bytes.extend(&self.trigger_names[index]);
                 self.triggers.add_last(row);
             }
-            Output::Evoked { code, trials, update } => {
-                evoked_row(&self.scene, code, trials, update, f64::NAN, row);
+            other => {
+                let Some((response, update)) = other.as_evoked() else { return };
+                evoked_row(&self.scene, &response, update, f64::NAN, row);
                 self.evoked.add(update.time, row);
             }
         }

@@ -104,6 +104,14 @@ impl Tracking {
         self.raised.instead_of(py, call::parallel(py, || call::lock(&self.state)?.advance()))
     }
 
+    /// Writes the averages as a FIF file, and says whether there are any.
+    fn save_averages(&self, py: Python<'_>, path: PathBuf) -> PyResult<bool> {
+        call::short(py, || {
+            let averages = &call::lock(&self.state)?.tracking.averages;
+            if averages.is_empty() { Ok(false) } else { averages.save(&path).map(|()| true) }
+        })
+    }
+
     fn finish<'py>(
         &self,
         py: Python<'py>,
@@ -157,7 +165,9 @@ impl State {
     fn finish(&mut self) -> Result<(PerTable<Vec<u8>>, Report)> {
         self.tracking.finish(&self.config)?;
         let blank = view::Report::new(self.tracking.engine.scene());
-        let report = std::mem::replace(&mut self.report, blank);
+        let mut report = std::mem::replace(&mut self.report, blank);
+        report.note_faults(&self.tracking.faults);
+        report.note_regions(self.tracking.engine.region_maps());
         // The working directory may change before the report is written.
         let inputs = self.inputs.iter().filter_map(|path| path.canonicalize().ok()).collect();
         Ok((self.records.take(), Report { report, inputs }))

@@ -13,12 +13,14 @@ use tracing::{info, warn};
 const COMBINED_TRIGGERS: [&str; 2] = ["STI101", "STI 014"];
 /// BioSemi's trigger channel, in files and on LSL. Only its lower 16 bits are trigger inputs.
 const BIOSEMI_TRIGGERS: [&str; 2] = ["Status", "Trig1"];
-/// The bytes that a fitted value of an average takes beside its sums: 32 in the eight trials that
-/// can be on their way, and 12 in the solver's window, which exists twice while a model is rebuilt.
-const WORKING_BYTES: usize = 56;
+/// The bytes that a value of an epoch takes beside its sums: 32 in the eight trials that can be on
+/// their way, as much again in their pictures, and 12 in the solver's window, which exists twice
+/// while a model is rebuilt.
+const WORKING_BYTES: usize = 88;
 
 pub fn settings(events: &Events, header: &Header) -> Result<EventSettings> {
-    let Events { codes, epoch, fit, .. } = events.clone();
+    let Events { conditions, is_single, epoch, fit, .. } = events.clone();
+    let codes = events.wanted();
     let column = match (&events.channel, &events.stream) {
         (Some(label), _) => {
             let found = labels::pair(&[label], &names(header), "the input")?[0];
@@ -45,7 +47,8 @@ pub fn settings(events: &Events, header: &Header) -> Result<EventSettings> {
         Some(ChannelSettings { label, .. }) => info!("looking for events on the channel {label:?}"),
         None => info!("looking for events in markers"),
     }
-    let settings = EventSettings { channel, takes_markers, codes, epoch, fit };
+    let settings =
+        EventSettings { channel, takes_markers, codes, conditions, is_single, epoch, fit };
     check_span("events.epoch_ms", settings.span_samples(header.rate_hz), header.channels.len())?;
     check_memory(&settings, header)?;
     Ok(settings)
@@ -61,12 +64,14 @@ pub fn echo_channel(events: Option<&EventSettings>, header: &Header) -> Option<C
 
 /// Refuses averages that are beyond the limit, or beyond what the system gives this process.
 fn check_memory(settings: &EventSettings, header: &Header) -> Result<()> {
-    let (codes, channels) = (settings.codes.len(), header.channels.len());
-    let (fitted, span) =
-        (settings.fit_samples(header.rate_hz), settings.span_samples(header.rate_hz));
-    let per_value = codes * size_of::<f64>() + WORKING_BYTES;
-    let bytes = (fitted * channels)
+    let (codes, channels) = (settings.conditions.len(), header.channels.len());
+    let (samples, span) =
+        (settings.epoch_samples(header.rate_hz), settings.span_samples(header.rate_hz));
+    // Each code keeps its sums, its newest trial's deviation and the scatter between the sensors.
+    let per_value = 2 * codes * size_of::<f64>() + WORKING_BYTES;
+    let bytes = (samples * channels)
         .saturating_mul(per_value)
+        .saturating_add(codes * channels * channels * size_of::<f64>())
         .saturating_add(span * channels * size_of::<f32>());
     let in_gb = |bytes: usize| bytes as f64 / 1e9;
     let obstacle = if bytes > limits::AVERAGE_BYTES {
@@ -78,11 +83,11 @@ fn check_memory(settings: &EventSettings, header: &Header) -> Result<()> {
     };
     Err(Error::input(
         format!(
-            "the averages need {:.1} GB for {codes} × {fitted} × {channels} codes, samples and channels, \
+            "the averages need {:.1} GB for {codes} × {samples} × {channels} codes, samples and channels, \
              which is {obstacle}",
             in_gb(bytes)
         ),
-        "shorten events.fit_ms or events.epoch_ms, or list fewer events.codes",
+        "shorten events.epoch_ms, or list fewer events.codes",
     ))
 }
 

@@ -3,6 +3,7 @@
 
 mod anatomy;
 mod assumed_input;
+mod averages;
 mod caps;
 mod events;
 mod eyes;

@@ -6,12 +6,12 @@ use super::inputs::{Inputs, Named};
 use super::rate::{below_half_rate, check_span, samples};
 use super::regions::Landmarks;
 use super::units::{self, Preview, UnitInUse};
-use super::{events, eyes, labels, noise, regions};
+use super::{averages, events, eyes, labels, noise, regions};
 use crate::config::Config;
 use crate::engine::Setup;
 use crate::formats::fif::{self, Forward};
 use crate::model::{ChannelKind, Covariance, Header, Sensor};
-use crate::signal::{FilterSettings, FlankSettings, MeasuredNoise};
+use crate::signal::{ArtifactSettings, FilterSettings, FlankSettings, MeasuredNoise};
 use crate::tracking::{TriggerSettings, Uncertainty};
 use crate::{Error, Result};
 use tracing::{info, warn};
@@ -107,7 +107,8 @@ impl Config {
         let projectors =
             header.projectors.iter().chain(covariance.iter().flat_map(|(c, _)| &c.projectors));
         let projectors = noise::patterns(projectors, &model.sensors)?;
-        let artifacts = self.artifacts.settings(tracking);
+        let expects_spikes = events.as_ref().is_some_and(|events| events.is_single);
+        let artifacts = ArtifactSettings { expects_spikes, ..self.artifacts.settings(tracking) };
         let eyes = match artifacts.detect && tracking {
             true => eyes::signals(&model, &header, width, &projectors),
             false => Vec::new(),
@@ -117,9 +118,10 @@ impl Config {
         let first = Preview { samples: preview, width };
         let units = units::set_gains(&mut sensors, &header, self.input.unit, first)?;
         units::doubt_units(&sensors, width, preview);
-        if self.input.invert {
-            sensors.iter_mut().for_each(|sensor| sensor.gain = -sensor.gain);
-        }
+        let sign = if self.input.invert { -1.0 } else { 1.0 };
+        sensors.iter_mut().for_each(|sensor| sensor.gain *= sign);
+        let layout = |events| averages::layout(events, &header, width, &sensors, sign, filter);
+        let (epoch, unfitted) = events.as_ref().map(layout).unwrap_or_default();
         let regions = if tracking { self.regions.as_slice() } else { &[] };
         let landmarks = Landmarks {
             lead_field: &lead_field,
@@ -150,6 +152,9 @@ impl Config {
             has_box,
             echo_channel: has_box.then(|| events::echo_channel(events.as_ref(), &header)).flatten(),
             events,
+            unfitted,
+            epoch: epoch.into(),
+            describes_averages: false,
             sensors,
             lead_field,
             anatomy: settings.anatomy,

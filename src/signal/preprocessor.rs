@@ -1,8 +1,8 @@
 //! From the input's numbers to filtered samples in SI units, each with a verdict on its quality.
 
-use super::quality::{Check, Findings, Sample};
-use super::{Interpolator, Reader, Stage};
-use crate::model::{ChannelKind, NoticeSender, Sensor, Status};
+use super::quality::{Check, Findings, MissingValues, Sample};
+use super::{Filter, Interpolator, Reader, Stage};
+use crate::model::{ChannelKind, NoticeSender, Rejection, Sensor, Status};
 
 /// The worst that is known of one sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,8 +33,8 @@ pub struct SampleInfo {
     pub clean_for: u64,
     /// How many times a frozen input has repeated itself. Else 0.
     pub frozen_for: u64,
-    /// Whether the sample may be part of a trial, as a bridged one may.
-    pub is_usable: bool,
+    /// Why the sample may not be part of a trial. A bridged one may.
+    pub rejection: Option<Rejection>,
     /// It does not follow from the samples before it, as after a gap or during a pulse.
     pub is_restart: bool,
 }
@@ -76,11 +76,11 @@ pub struct Preprocessor {
     /// How many samples have been taken.
     count: u64,
     is_interrupted: bool,
-    /// The number of the first settled sample after the last gap, after the last artifact, and
-    /// after the last that was not bridged.
+    /// The number of the first settled sample after the last gap, and after the last artifact.
     unbroken_from: u64,
     clean_from: u64,
-    usable_from: u64,
+    /// The same after each reason to reject a trial, in the order of [`Rejection::ALL`].
+    usable_from: [u64; Rejection::ALL.len()],
 }
 
 impl Preprocessor {
@@ -109,8 +109,20 @@ impl Preprocessor {
             is_interrupted: false,
             unbroken_from: settling as u64,
             clean_from: 0,
-            usable_from: 0,
+            usable_from: Default::default(),
         }
+    }
+
+    /// One that only filters, for channels that are averaged but not fitted.
+    pub fn unchecked(
+        columns: usize,
+        channels: &[Sensor],
+        filter: Filter,
+        notices: NoticeSender,
+    ) -> Self {
+        let checks: Vec<Box<dyn Check>> = vec![Box::new(MissingValues::new(channels.len()))];
+        let stages = vec![Stage::new(Reader::Trials, filter, channels.len())];
+        Self::new(columns, channels, checks, stages, 0, None, notices)
     }
 
     /// The newest sample as `reader` gets it, with every value finite. Empty if it has no stage.
@@ -160,6 +172,7 @@ impl Preprocessor {
             is_missing,
             is_stale,
             frozen_for,
+            faults,
             ..
         } = self.sample.findings;
         let settled_at = self.count + self.settling;
@@ -169,7 +182,19 @@ impl Preprocessor {
         // Zeros add nothing to a window, but any other repeated sample would outweigh the rest.
         let repeats_a_field = frozen_for > 0 && self.sample.values.iter().any(|&x| x != 0.0);
         if is_artifact || is_missing || repeats_a_field {
-            (self.clean_from, self.usable_from) = (settled_at + 1, settled_at + 1);
+            self.clean_from = settled_at + 1;
+            let reason = match () {
+                _ if is_missing || repeats_a_field => Some(Rejection::MissingSamples),
+                _ if is_decaying && faults.iter().any(Option::is_some) => {
+                    Some(Rejection::SignalFault)
+                }
+                _ if is_decaying => Some(Rejection::Pulse),
+                _ if self.output(Reader::SingleEvents).is_empty() => Some(Rejection::Artifact),
+                _ => None,
+            };
+            reason
+                .into_iter()
+                .for_each(|reason| self.usable_from[reason as usize] = settled_at + 1);
         }
         self.count += 1;
         if is_bridged {
@@ -186,9 +211,14 @@ impl Preprocessor {
             _ if unbroken_for == 0 || clean_for == 0 => Quality::Settling,
             _ => Quality::Good,
         };
+        let is_present = |reason: &Rejection| self.count <= self.usable_from[*reason as usize];
+        let rejection = match unbroken_for == 0 || follows_gap {
+            true => Some(Rejection::MissingSamples),
+            false => Rejection::ALL.into_iter().find(is_present),
+        };
         SampleInfo {
             time: self.sample.time,
-            is_usable: unbroken_for > 0 && self.count > self.usable_from && !follows_gap,
+            rejection,
             is_restart: follows_gap || is_decaying,
             quality,
             unbroken_for,

@@ -1,12 +1,13 @@
 //! The newest filtered samples, with their timestamps and which of them can be trusted.
 
-use super::History;
+use super::{History, SampleInfo};
+use crate::model::Rejection;
 use std::ops::Range;
 
 pub struct SampleBuffer {
     samples: History<f32>,
-    /// Each sample's timestamp, and whether it may be part of a trial.
-    stamps: Vec<(f64, bool)>,
+    /// Each sample's timestamp, and why it may not be part of a trial.
+    stamps: Vec<(f64, Option<Rejection>)>,
     count: u64,
     /// The peak-to-peak limit of each sensor, if any has one.
     limits: Option<Vec<f32>>,
@@ -19,7 +20,7 @@ impl SampleBuffer {
         let as_number = |limit: &Option<f64>| limit.unwrap_or(f64::INFINITY) as f32;
         Self {
             samples: History::new(capacity, limits.len()),
-            stamps: vec![(f64::NAN, false); capacity],
+            stamps: vec![(f64::NAN, None); capacity],
             count: 0,
             limits: limits
                 .iter()
@@ -29,10 +30,10 @@ impl SampleBuffer {
         }
     }
 
-    pub fn push(&mut self, sample: &[f32], time: f64, usable: bool) {
+    pub fn push(&mut self, sample: &[f32], info: &SampleInfo) {
         self.samples[self.count].copy_from_slice(sample);
         let slot = self.slot(self.count);
-        self.stamps[slot] = (time, usable);
+        self.stamps[slot] = (info.time, info.rejection);
         self.count += 1;
     }
 
@@ -53,7 +54,7 @@ impl SampleBuffer {
         self.stamps[self.slot(at)].0
     }
 
-    pub fn is_usable(&self, at: u64) -> bool {
+    pub fn rejection(&self, at: u64) -> Option<Rejection> {
         self.stamps[self.slot(at)].1
     }
 

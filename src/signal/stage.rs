@@ -1,4 +1,5 @@
-//! The stages that turn a checked sample into what the fit, the regions and the noise estimate read.
+//! The stages that turn a checked sample into what the fit, the regions, the trials and the noise
+//! estimate read.
 
 use super::quality::{Findings, Sample};
 use super::{Filter, FlankFilter};
@@ -17,16 +18,20 @@ pub enum Reader {
     Fit,
     Regions,
     Flanks,
+    /// Trials that are averaged.
+    Trials,
+    /// Events that are fitted alone, such as spikes, which may be as large as an artifact.
+    SingleEvents,
 }
 
 impl Reader {
     /// Whether the filter starts again at such a sample, with which it would ring for long.
     fn restarts_at(self, findings: &Findings) -> bool {
         match self {
-            Self::Fit | Self::Flanks => findings.is_artifact,
+            Self::Fit | Self::Flanks | Self::Trials => findings.is_artifact,
             // The regions go on through blinks and movements, since a waveform that fell silent
             // would read as a fall in amplitude.
-            Self::Regions => findings.is_decaying,
+            Self::Regions | Self::SingleEvents => findings.is_decaying,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::noise_model::{NoiseModel, QUIET};
 use crate::model::ChannelKind;
-use crate::numeric::{Panels, Vectors, convert};
+use crate::numeric::{Panels, Vectors, convert, dot};
 use crate::{Error, Result};
 use nalgebra::{DMatrix, DVector};
 use pulp::Arch;
@@ -13,6 +13,7 @@ pub struct Whitener {
     matrix: DMatrix<f64>,
     /// sensors × rank: back from components to the projected field.
     inverse: DMatrix<f64>,
+    used: Vec<bool>,
     /// `W` and `Wᵀ` in single precision, for the work at every sample and hop.
     forward: Product,
     transposed: Product,
@@ -67,7 +68,7 @@ impl Whitener {
             }
         }
         let (forward, transposed) = (Product::new(&matrix), Product::new(&matrix.transpose()));
-        Ok(Self { matrix, inverse, forward, transposed })
+        Ok(Self { matrix, inverse, used: used.to_vec(), forward, transposed })
     }
 
     /// For sensors of these kinds with the default noise and no projectors.
@@ -78,6 +79,18 @@ impl Whitener {
 
     pub fn rank(&self) -> usize {
         self.matrix.nrows()
+    }
+
+    pub fn sensors(&self) -> usize {
+        self.matrix.ncols()
+    }
+
+    /// `tr(W C Wᵀ)`, from the lower triangle of `C`.
+    pub fn energy(&self, covariance: &DMatrix<f64>) -> f64 {
+        let column = |sensor: usize| &self.matrix.as_slice()[sensor * self.rank()..][..self.rank()];
+        let pairs = (0..self.sensors()).flat_map(|j| (j..self.sensors()).map(move |i| (i, j)));
+        let term = |(i, j)| covariance[(i, j)] * dot(column(i), column(j));
+        pairs.map(|(i, j)| if i == j { term((i, j)) } else { 2.0 * term((i, j)) }).sum()
     }
 
     /// `W · fields`, in double precision.
@@ -98,9 +111,11 @@ impl Whitener {
         self.forward.apply(samples, whitened, count);
     }
 
-    /// The field at the sensors, in SI units, that whitens to `components`.
+    /// The field at the sensors, in SI units, that whitens to `components`. It is NaN at a sensor
+    /// that is not in use.
     pub fn undo(&self, components: &[f64], field: &mut [f32]) {
-        field.fill(0.0);
+        let starts = self.used.iter().map(|&is_used| if is_used { 0.0 } else { f32::NAN });
+        field.iter_mut().zip(starts).for_each(|(sum, start)| *sum = start);
         for (column, weight) in self.inverse.as_slice().chunks(field.len()).zip(components) {
             field.iter_mut().zip(column).for_each(|(sum, value)| *sum += (weight * value) as f32);
         }

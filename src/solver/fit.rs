@@ -3,7 +3,7 @@
 use super::refine::{GaussNewton, confidence_regions};
 use super::scan::{Source, SourceSpace, Span};
 use crate::model::Vec3;
-use crate::numeric::{Vectors, dot, scale};
+use crate::numeric::{Vectors, add_scaled, dot, scale};
 use crate::signal::Window;
 use nalgebra::Matrix3;
 use std::f64::consts::PI;
@@ -53,6 +53,16 @@ impl Fit {
             greedy_positions: Vec::with_capacity(most),
             topographies: Vectors::zeros(most, rank),
             unmixers: Vectors::zeros(most, rank),
+        }
+    }
+
+    /// Writes the part of a whitened sample that the dipoles explain.
+    pub fn predict(&self, sample: &[f64], fitted: &mut [f64]) {
+        fitted.fill(0.0);
+        for index in 0..self.dipoles.len() {
+            let (topography, unmixer) = (&self.topographies[index], &self.unmixers[index]);
+            let size = dot(unmixer, sample) / dot(unmixer, topography).max(f64::MIN_POSITIVE);
+            add_scaled(fitted, size, topography);
         }
     }
 

@@ -5,12 +5,22 @@ pub struct EventSettings {
     pub channel: Option<ChannelSettings>,
     /// Whether markers are events. Beside a channel, they are until it has had one of `codes`.
     pub takes_markers: bool,
-    /// Not empty.
+    /// The codes that go into any of `conditions`. Neither list is empty.
     pub codes: Vec<i32>,
+    pub conditions: Vec<Condition>,
+    /// Each event is fitted alone.
+    pub is_single: bool,
     /// Seconds from the event. The part up to 0 is the baseline.
     pub epoch: [f64; 2],
     /// The part of the epoch that is fitted.
     pub fit: [f64; 2],
+}
+
+/// One average: the code that it is published under, and the codes of the events that go into it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Condition {
+    pub code: i32,
+    pub members: Vec<i32>,
 }
 
 /// The trigger channel.
@@ -28,6 +38,11 @@ impl EventSettings {
     pub fn in_samples(&self, rate_hz: f64) -> [[i64; 2]; 2] {
         [self.epoch, self.fit]
             .map(|limits| limits.map(|seconds| (seconds * rate_hz).round() as i64))
+    }
+
+    pub fn epoch_samples(&self, rate_hz: f64) -> usize {
+        let [[first, last], _] = self.in_samples(rate_hz);
+        (last - first + 1) as usize
     }
 
     pub fn fit_samples(&self, rate_hz: f64) -> usize {

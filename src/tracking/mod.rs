@@ -15,12 +15,13 @@ mod schedule;
 mod settings;
 mod spatial_filter;
 mod spectrum;
+mod trial_noise;
 mod triggers;
 mod uncertainty;
 
-pub use average::Averages;
+pub use average::{AverageModel, Averages};
 pub use epochs::{Epochs, Trial};
-pub use events::{ChannelSettings, EventSettings, TriggerChannel};
+pub use events::{ChannelSettings, Condition, EventSettings, TriggerChannel};
 pub use given_weights::GivenWeights;
 pub use identity::Tracker;
 pub use region::Region;
@@ -33,4 +34,4 @@ pub use settings::{
 pub use spatial_filter::{Background, SpatialFilter};
 pub use spectrum::{Peak, Spectrum};
 pub use triggers::{Regions, TriggerHistory, Triggers};
-pub use uncertainty::Uncertainty;
+pub use uncertainty::{UNKNOWN_RADIUS, Uncertainty};

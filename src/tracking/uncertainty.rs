@@ -4,7 +4,7 @@ use crate::model::Vec3;
 use crate::solver::Estimate;
 
 /// A radius this large says only that the source is somewhere in the head.
-const LARGEST: f64 = 0.12;
+pub const UNKNOWN_RADIUS: f64 = 0.12;
 /// How far the background moves a dipole whose prominence is 1, in metres.
 const BACKGROUND: f64 = 0.045;
 /// The grid's spacing is measured at this many points.
@@ -33,6 +33,6 @@ impl Uncertainty {
         let background = BACKGROUND / dipole.prominence.powi(2).max(1e-9);
         let of_fit =
             dipole.region.map_or(self.grid_spacing, |region| (region.trace() / 3.0).sqrt());
-        self.model_error.hypot(background).hypot(of_fit).min(LARGEST)
+        self.model_error.hypot(background).hypot(of_fit).min(UNKNOWN_RADIUS)
     }
 }

@@ -65,7 +65,7 @@ impl Backlog {
             }
             Message::Health(_) | Message::Recording(_) => Topic::Health,
             Message::Fields(_) => Topic::Field,
-            Message::Average { code, .. } => Topic::Average(*code),
+            Message::Average(average) => Topic::Average(average.code),
         };
         self.newest.insert(topic, entry);
     }

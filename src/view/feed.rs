@@ -1,11 +1,11 @@
 //! Gathers a live run's results into messages for the page.
 
+use super::average::{Event, Histories};
 use super::backlog::{Backlog, Updates};
 use super::message::{self, Field, Fit, Message, Trigger, Truth, json, seconds};
 use super::mri::Mri;
-use super::series::{Average, Envelope};
+use super::series::Envelope;
 use crate::model::{Anatomy, FieldMap, Health, Output, Scene, Status, Update, Vec3};
-use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
@@ -34,7 +34,7 @@ impl Feed {
         let message = message::Scene::new(scene);
         let waves = Envelope::new(scene, (scene.rate_hz / WAVE_ROWS_HZ).round() as usize);
         let mut state = self.state.lock();
-        state.run = Run { waves, ..Run::default() };
+        state.run = Run { waves, averages: Histories::new(scene, false), ..Run::default() };
         state.anatomy.clone_from(&scene.anatomy);
         state.backlog.post(&Message::Scene(&message));
     }
@@ -48,10 +48,11 @@ impl Feed {
             Output::Trigger { time, index, .. } => {
                 state.run.triggers.push(Trigger { time: seconds(time), index });
             }
-            Output::Evoked { code, trials, update } => {
-                let average = state.run.averages.entry(code).or_default();
-                average.push(trials, update);
-                state.backlog.post(&average.message(code));
+            _ => {
+                if let Some((event, history)) = state.run.averages.take(output) {
+                    state.backlog.post(&Message::Average(history.message()));
+                    state.run.events.push(event);
+                }
             }
         }
         state.post_batch_if_due();
@@ -117,12 +118,13 @@ impl State {
             return;
         }
         let waves = &self.run.waves.take_full_rows();
-        let Run { fits, triggers, truths, .. } = &mut self.run;
-        if fits.len() + waves.len() + triggers.len() + truths.len() > 0 {
-            self.backlog.post(&Message::Batch { fits, waves, triggers, truths });
+        let Run { fits, triggers, events, truths, .. } = &mut self.run;
+        if fits.len() + waves.len() + triggers.len() + events.len() + truths.len() > 0 {
+            self.backlog.post(&Message::Batch { fits, waves, triggers, events, truths });
             self.last_batch = Some(Instant::now());
             fits.clear();
             triggers.clear();
+            events.clear();
             truths.clear();
         }
     }
@@ -136,7 +138,8 @@ struct Run {
     waves: Envelope,
     triggers: Vec<Trigger>,
     truths: Vec<Truth>,
-    averages: BTreeMap<i32, Average>,
+    events: Vec<Event>,
+    averages: Histories,
 }
 
 impl Run {

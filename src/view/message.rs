@@ -1,6 +1,7 @@
 //! What the page is told, in mm, nAm and ms, rounded to what a screen can show.
 //! `page/messages.js` declares the same shapes.
 
+use super::average::{AverageMessage, Event};
 use super::hits::Condition;
 use super::mri::{Anatomy, Mri};
 use crate::model::{self, ChannelKind, Suppression, Update, Vec3};
@@ -19,8 +20,14 @@ pub enum Message<'a> {
     Recording(&'a Recording),
     Fields(&'a [Field]),
     Hits(Vec<&'a Condition>),
-    Average { code: i32, steps: Vec<&'a AverageStep> },
-    Batch { fits: &'a [Fit], waves: &'a [Wave], triggers: &'a [Trigger], truths: &'a [Truth] },
+    Average(AverageMessage<'a>),
+    Batch {
+        fits: &'a [Fit],
+        waves: &'a [Wave],
+        triggers: &'a [Trigger],
+        events: &'a [Event],
+        truths: &'a [Truth],
+    },
 }
 
 /// Numbers that are not finite become `null`.
@@ -118,7 +125,7 @@ impl Scene {
     }
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Fit {
     time: f64,
     status: u8,
@@ -126,7 +133,7 @@ pub struct Fit {
     dipoles: Vec<Dipole>,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 struct Dipole {
     slot: usize,
     track: u32,
@@ -161,13 +168,6 @@ impl Fit {
             dipoles: update.slots.iter().enumerate().filter_map(dipole).collect(),
         }
     }
-}
-
-/// The fit of a running average.
-#[derive(Serialize)]
-pub struct AverageStep {
-    pub trials: usize,
-    pub fit: Fit,
 }
 
 /// The extremes of each waveform over a run of samples that starts at `time`: first the slots,

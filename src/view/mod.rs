@@ -3,6 +3,7 @@
 //! Both are the same document, and both hand it the same list of messages. The page's own code is
 //! in `page/`.
 
+mod average;
 mod backlog;
 mod document;
 mod feed;

@@ -1,15 +1,15 @@
 //! A recording's pictures as one HTML file that stands alone.
 
+use super::average::{Event, Histories};
 use super::document::Document;
 use super::hits::Hits;
 use super::message::{self, Field, Fit, Message, Recording, Trigger, json, seconds};
 use super::mri::Mri;
-use super::series::{Average, Envelope, Thinned};
+use super::series::{Envelope, Thinned};
 use crate::formats::replace_file;
 use crate::model::{Faults, FieldMap, Output, RegionMap, Scene, Status};
 use crate::{Error, Result};
 use flate2::{Compression, write::GzEncoder};
-use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::Path;
 
@@ -30,7 +30,8 @@ pub struct Report {
     fields: Thinned<Field>,
     triggers: Thinned<Trigger>,
     hits: Hits,
-    averages: BTreeMap<i32, Average>,
+    events: Thinned<Event>,
+    averages: Histories,
 }
 
 impl Report {
@@ -47,7 +48,8 @@ impl Report {
             fields: Thinned::new(FIELD_VALUES / divisor / scene.sensors.len().max(1)),
             triggers: Thinned::new(TRIGGERS),
             hits: Hits::new(scene),
-            averages: BTreeMap::new(),
+            events: Thinned::new(TRIGGERS),
+            averages: Histories::new(scene, true),
         }
     }
 
@@ -88,8 +90,10 @@ impl Report {
                 self.recording.triggers += 1;
                 self.triggers.offer(|| Trigger { time: seconds(time), index });
             }
-            Output::Evoked { code, trials, update } => {
-                self.averages.entry(code).or_default().push(trials, update);
+            _ => {
+                if let Some((event, _)) = self.averages.take(output) {
+                    self.events.offer(|| event);
+                }
             }
         }
     }
@@ -119,11 +123,12 @@ impl Report {
                 fits: self.fits.items(),
                 waves: self.waves.rows(),
                 triggers: self.triggers.items(),
+                events: self.events.items(),
                 truths: &[],
             },
         ];
         messages.extend(self.mri.as_ref().map(Message::Mri));
-        messages.extend(self.averages.iter().map(|(&code, average)| average.message(code)));
+        messages.extend(self.averages.messages().map(Message::Average));
         let mut packer = GzEncoder::new(Vec::new(), Compression::default());
         packer.write_all(&json(&messages))?;
         packer.finish()

@@ -1,7 +1,7 @@
 //! Series that stay small however long a run lasts.
 
-use super::message::{AverageStep, Fit, Message, Wave, seconds, three_digits};
-use crate::model::{Scene, Update};
+use super::message::{Wave, seconds, three_digits};
+use crate::model::Scene;
 
 /// Every n-th item of a series, with n doubled whenever there are too many.
 pub struct Thinned<T> {
@@ -30,30 +30,6 @@ impl<T> Thinned<T> {
 
     pub fn items(&self) -> &[T] {
         &self.items
-    }
-}
-
-/// How one event code's running average has developed. The newest fit is always kept.
-pub struct Average {
-    earlier: Thinned<AverageStep>,
-    newest: Option<AverageStep>,
-}
-
-impl Default for Average {
-    fn default() -> Self {
-        Self { earlier: Thinned::new(200), newest: None }
-    }
-}
-
-impl Average {
-    pub fn push(&mut self, trials: usize, update: &Update) {
-        if let Some(step) = self.newest.replace(AverageStep { trials, fit: Fit::new(update) }) {
-            self.earlier.offer(|| step);
-        }
-    }
-
-    pub fn message(&self, code: i32) -> Message<'_> {
-        Message::Average { code, steps: self.earlier.items().iter().chain(&self.newest).collect() }
     }
 }
 

@@ -36,6 +36,19 @@ fn scene() -> Scene {
     }
 }
 
+/// An average of the code 7, whose epoch is one sample.
+fn average(averaged: usize, time: f64) -> std::sync::Arc<crate::model::Average> {
+    std::sync::Arc::new(crate::model::Average {
+        response: crate::model::Response { code: 7, ..Default::default() },
+        update: update(time),
+        averaged,
+        fields: vec![1e-6; 64],
+        power: vec![1.0],
+        moments: vec![f32::NAN, 1e-8],
+        ..Default::default()
+    })
+}
+
 /// A fit with its first slot empty.
 fn update(time: f64) -> Update {
     let dipole = Dipole {
@@ -245,7 +258,7 @@ fn a_page_left_open_gets_the_next_runs_scene() {
 fn a_new_scene_drops_the_old_results() {
     let served = Served::new();
     served.feed.output(&Output::Update(&update(1.0)));
-    served.feed.output(&Output::Evoked { code: 7, trials: 1, update: &update(1.0) });
+    served.feed.output(&Output::Average(&average(1, 1.0)));
     served.feed.scene(&scene());
     assert_eq!(served.news(&json!(0))["messages"].as_array().unwrap().len(), 1);
 }
@@ -279,7 +292,13 @@ fn the_backlog_is_bounded_and_keeps_the_newest() {
         let mut backlog = Backlog::default();
         for time in 0..batches {
             let wave = Wave { time: time.into(), low: vec![1.0; width], high: vec![1.0; width] };
-            backlog.post(&Message::Batch { fits: &[], waves: &[wave], triggers: &[], truths: &[] });
+            backlog.post(&Message::Batch {
+                fits: &[],
+                waves: &[wave],
+                triggers: &[],
+                events: &[],
+                truths: &[],
+            });
         }
         let text = backlog.after(0).json();
         let news: Value = serde_json::from_slice(&text).unwrap();
@@ -369,7 +388,7 @@ fn a_long_report_stays_small_and_loses_no_peak() {
             let mut values = || (0..64).map(|_| noise() as f32).collect();
             report.field(&FieldMap { time, measured: values(), fitted: values() });
             let trials = sample as usize / 250 + 1;
-            report.output(&Output::Evoked { code: 7, trials, update: &update(time) });
+            report.output(&Output::Average(&average(trials, time)));
         }
     }
     let (html, messages) = written(&report);

@@ -219,6 +219,6 @@ fn an_average_counts_a_sensor_only_in_the_trials_where_it_worked() {
         source(time, sample);
         sample[lost] = if time < 6.3 { 1e-3 } else { sample[lost] };
     });
-    let (trials, last) = session.out.evoked.last().unwrap();
+    let (Response { trials, .. }, last) = session.out.evoked.last().unwrap();
     assert!(*trials == 9 && last.gof_percent > 99.0, "{trials}: {last:?}");
 }

@@ -1,5 +1,6 @@
 //! The whole engine on simulated subjects, whose truth is known.
 
+mod averages;
 mod background;
 mod electrodes;
 mod endurance;
@@ -12,7 +13,7 @@ mod tracks;
 mod uses;
 
 use super::*;
-use crate::model::{Dipole, Status, Vec3};
+use crate::model::{Dipole, Response, Status, Vec3};
 use crate::testing::{Head, gaussian, random_direction, seeded};
 use crate::{Config, Header};
 use nalgebra::{DMatrix, DVector};
@@ -54,7 +55,7 @@ struct Outputs {
     updates: Vec<Update>,
     sources: Vec<Vec<f64>>,
     triggers: Vec<f64>,
-    evoked: Vec<(usize, Update)>,
+    evoked: Vec<(Response, Update)>,
 }
 
 /// An engine on the built-in cap, and a clock.
@@ -106,9 +107,9 @@ impl Session {
                 Output::Update(update) => out.updates.push(timeless(update)),
                 Output::Sources { values, .. } => out.sources.push(values.to_vec()),
                 Output::Trigger { time, .. } => out.triggers.push(time),
-                Output::Evoked { trials, update, .. } => {
-                    out.evoked.push((trials, timeless(update)))
-                }
+                other => out.evoked.extend(
+                    other.as_evoked().map(|(response, update)| (response, timeless(update))),
+                ),
             };
             self.engine.push(samples, times, keep).unwrap();
         }

@@ -72,7 +72,7 @@ fn a_bridged_pulse_leaves_its_trial_in_the_average() {
         session.out.evoked.pop()
     };
     assert_eq!(trials_with("{}"), None);
-    let (trials, average) = trials_with("{blank_ms: 10}").unwrap();
+    let (Response { trials, .. }, average) = trials_with("{blank_ms: 10}").unwrap();
     assert!(trials == 10 && error_mm(&average.slots[0].unwrap(), RIGHT) < 3.0, "{average:?}");
 }
 

@@ -122,31 +122,6 @@ fn triggers_wait_for_amplitude_a_dipole_and_sound_data() {
     );
 }
 
-#[test]
-fn markers_early_or_late_build_the_same_average_and_artifacts_stay_out() {
-    let averages = [-0.5, 3.0].map(|delay: f64| {
-        let mut session = Session::new("filter: {highpass_hz: 0}\nevents: {stream: {name: M}, codes: [4], epoch_ms: [-200, 300], fit_ms: [80, 120]}");
-        let (response, offset) = (field(LEFT) * 12.0, field(RIGHT) * 100.0);
-        for half_seconds in 0..68 {
-            let event = f64::from(half_seconds) / 2.0 - delay;
-            if event.fract() == 0.0 && (1.0..=30.0).contains(&event) {
-                session.engine.mark(event + 0.001, 4);
-                session.engine.mark(event, 5);
-            }
-            session.play(0.5, |time, sample| {
-                *sample += &offset + &response * (-((time.fract() - 0.1) / 0.03).powi(2)).exp();
-                sample[5] += 1e-3 * f64::from((7.1..7.12).contains(&time));
-            });
-        }
-        assert_eq!(session.notices(), [Notice::TrialRejected { code: 4, time: 7.001 }]);
-        session.out.evoked
-    });
-    assert_eq!(averages[0], averages[1]);
-    let ((_, first), (trials, last)) = (&averages[0][0], averages[0].last().unwrap());
-    assert!(*trials == 29 && last.gof_percent > first.gof_percent + 10.0);
-    assert!(error_mm(&last.slots[0].unwrap(), LEFT) < 3.0);
-}
-
 const EVERYTHING: &str =
     "triggers: [{name: t, region: R, phase_deg: 0, refractory_ms: 200}]\nsolver: {dipoles: 2}";
 

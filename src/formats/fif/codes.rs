@@ -1,8 +1,10 @@
 //! The numbers of the FIF blocks, tags and data types that are used here.
 
 pub mod block {
+    pub const MEASUREMENT: i32 = 100;
     pub const MEASUREMENT_INFO: i32 = 101;
     pub const RAW_DATA: i32 = 102;
+    pub const PROCESSED_DATA: i32 = 103;
     pub const EVOKED: i32 = 104;
     pub const ASPECT: i32 = 105;
     pub const HEAD_POINTS: i32 = 107;
@@ -25,9 +27,12 @@ pub mod block {
     pub const INVERSE: i32 = 356;
     pub const NAMED_MATRIX: i32 = 357;
     pub const BAD_CHANNELS: i32 = 359;
+    pub const COMPENSATIONS: i32 = 370;
     pub const COMPENSATION: i32 = 371;
     pub const EPOCHS: i32 = 373;
     pub const SSS_INFO: i32 = 502;
+    pub const HISTORY: i32 = 900;
+    pub const HISTORY_STEP: i32 = 901;
     pub const ANNOTATIONS: i32 = 3810;
 
     /// The blocks that hold the samples of a continuous recording.
@@ -40,6 +45,17 @@ pub mod tag {
     pub const BLOCK_START: i32 = 104;
     pub const BLOCK_END: i32 = 105;
     pub const NOTHING: i32 = 108;
+
+    // These are written, and never read.
+    pub const TRIALS: i32 = 207;
+    pub const LAST_SAMPLE: i32 = 209;
+    pub const LOWPASS: i32 = 219;
+    pub const HIGHPASS: i32 = 223;
+    pub const SSS_FREE_COMPONENTS: i32 = 278;
+    pub const ROW_COUNT: i32 = 3504;
+    pub const COLUMN_COUNT: i32 = 3505;
+    pub const BASELINE_START: i32 = 3568;
+    pub const BASELINE_END: i32 = 3569;
 
     /// Not of the format: it marks the place where a damaged file could not be read.
     pub const DAMAGE: i32 = -1;
@@ -121,7 +137,10 @@ pub mod data {
     pub const PACKED_16: i32 = 16;
     /// An offset and a scale, and then 16-bit integers.
     pub const OLD_PACK: i32 = 23;
+    pub const CHANNEL: i32 = 30;
     pub const ID: i32 = 31;
+    pub const HEAD_POINT: i32 = 33;
+    pub const TRANSFORM: i32 = 35;
     /// Added to a type of number: its rows, followed by the counts of columns, rows and dimensions.
     pub const MATRIX: i32 = 0x4000_0000;
 }

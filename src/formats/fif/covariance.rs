@@ -72,13 +72,18 @@ pub fn write(covariance: &Covariance) -> Writer {
 
 pub fn write_projectors_and_bads(file: &mut Writer, projectors: &[Projector], bads: &[String]) {
     const FIELD: i32 = 1;
+    const AVERAGE_REFERENCE: i32 = 10;
     file.block(block::PROJECTORS, |file| {
         for projector in projectors {
             file.block(block::PROJECTOR, |file| {
                 file.text(tag::NAME, &projector.name);
                 file.ints(tag::CHANNEL_COUNT, &[projector.channels.len() as i32]);
                 file.names(tag::PROJECTOR_CHANNELS, &projector.channels);
-                file.ints(tag::PROJECTOR_KIND, &[FIELD]);
+                let is_reference = projector.name == "Average EEG reference";
+                file.ints(
+                    tag::PROJECTOR_KIND,
+                    &[if is_reference { AVERAGE_REFERENCE } else { FIELD }],
+                );
                 file.ints(tag::PROJECTOR_COUNT, &[projector.vectors.len() as i32]);
                 file.ints(tag::PROJECTOR_ACTIVE, &[0]);
                 let values = projector.vectors.concat();

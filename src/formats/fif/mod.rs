@@ -7,6 +7,7 @@ mod contents;
 mod covariance;
 mod digitization;
 mod evoked;
+mod evoked_writer;
 mod forward;
 mod geometry;
 mod info;
@@ -22,7 +23,7 @@ use super::input::{Input, unwritable};
 use super::recording::{Recording, Selection};
 use super::unsupported;
 use crate::error::Result;
-use crate::model::{Covariance, Header, Transform};
+use crate::model::{Average, Covariance, EpochLayout, Header, Transform};
 use codes::block;
 pub use digitization::Digitization;
 pub use forward::Forward;
@@ -55,6 +56,12 @@ pub fn read_covariance(path: &Path) -> Result<Covariance> {
 /// Writes a noise covariance for `mne.read_cov`, gzipped if the name ends in `.gz`.
 pub fn write_covariance(path: &Path, covariance: &Covariance) -> Result<()> {
     covariance::write(covariance).save(path).map_err(|error| unwritable(path, &error))
+}
+
+/// Writes averages for `mne.read_evokeds`, gzipped if the name ends in `.gz`. A reader sees the
+/// file that was there before, or the whole new one.
+pub fn write_averages(path: &Path, layout: &EpochLayout, averages: &[&Average]) -> Result<()> {
+    evoked_writer::write(layout, averages).save(path).map_err(|error| unwritable(path, &error))
 }
 
 /// The innermost surface of a boundary-element model, in MRI coordinates.

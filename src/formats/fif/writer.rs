@@ -45,6 +45,17 @@ impl Writer {
         self.tag(kind, data::DOUBLE, &bytes);
     }
 
+    /// A tag of whole numbers that are followed by numbers in single precision.
+    pub fn record(&mut self, kind: i32, data_type: i32, ints: &[i32], floats: &[f64]) {
+        let floats = floats.iter().map(|&value| (value as f32).to_be_bytes());
+        let words = ints.iter().map(|value| value.to_be_bytes()).chain(floats);
+        self.tag(kind, data_type, &words.flatten().collect::<Vec<_>>());
+    }
+
+    pub fn float(&mut self, kind: i32, value: f64) {
+        self.record(kind, data::FLOAT, &[], &[value]);
+    }
+
     /// In single precision, row after row.
     pub fn matrix(&mut self, kind: i32, columns: usize, values: &[f64]) {
         let shape =

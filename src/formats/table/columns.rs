@@ -1,7 +1,7 @@
 //! Labels, units and values of the published columns. `time` is not among them: on LSL it is the
 //! sample's timestamp.
 
-use crate::model::{Dipole, Firing, NO_UNIT, Scene, Update};
+use crate::model::{Dipole, Firing, NO_UNIT, Response, Scene, Update};
 
 /// A published column: a channel of an outlet, or a column of a CSV file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -64,8 +64,18 @@ pub fn track_columns(scene: &Scene) -> Vec<Column> {
     fit_columns(scene, &[])
 }
 
+/// The last columns of the fit of an average, each with its value.
+type ResponseColumn = (&'static str, &'static str, fn(&Response) -> f64);
+const RESPONSE: [ResponseColumn; 3] = [
+    ("snr", NO_UNIT, |response| response.snr),
+    ("peak_ms", "ms", |response| response.peak * 1e3),
+    ("rejected", NO_UNIT, |response| response.rejected as f64),
+];
+
 pub fn evoked_columns(scene: &Scene) -> Vec<Column> {
-    fit_columns(scene, &["code", "trials"])
+    let mut columns = fit_columns(scene, &["code", "trials"]);
+    columns.extend(RESPONSE.map(|(label, unit, _)| column(label, unit)));
+    columns
 }
 
 pub fn source_columns(scene: &Scene) -> Vec<Column> {
@@ -114,13 +124,13 @@ pub fn track_row(scene: &Scene, update: &Update, age: f64, row: &mut Vec<f32>) {
 /// Replaces `row` by the values of [`evoked_columns`].
 pub fn evoked_row(
     scene: &Scene,
-    code: i32,
-    trials: usize,
+    response: &Response,
     update: &Update,
     age: f64,
     row: &mut Vec<f32>,
 ) {
-    fit_row(scene, update, age, &[code as f32, trials as f32], row);
+    fit_row(scene, update, age, &[response.code as f32, response.trials as f32], row);
+    row.extend(RESPONSE.map(|(.., value)| value(response) as f32));
 }
 
 fn fit_row(scene: &Scene, update: &Update, age: f64, trial: &[f32], row: &mut Vec<f32>) {

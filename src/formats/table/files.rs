@@ -20,38 +20,51 @@ pub struct Paths {
     pub sources: Option<PathBuf>,
     pub triggers: Option<PathBuf>,
     pub evoked: Option<PathBuf>,
+    /// The running averages, as a FIF file.
+    pub average: Option<PathBuf>,
     /// Files that the command writes later by other means, such as a report or `noise.save`.
     pub others: Vec<PathBuf>,
 }
 
 impl Paths {
-    /// Renames each table that holds rows, so that a live run, which cannot be repeated, is never
+    /// Renames each file that holds results, so that a live run, which cannot be repeated, is never
     /// overwritten. `tracks.csv` becomes `tracks.1.csv`, or takes the next number that is free.
     pub fn move_tables_aside(&self) -> Result<()> {
-        let tables = [&self.tracks, &self.sources, &self.triggers, &self.evoked];
-        for path in tables.into_iter().flatten().filter(|path| holds_rows(path)) {
+        let tables = self.tables().filter(|path| holds_rows(path));
+        let is_filled = |path: &&PathBuf| path.metadata().is_ok_and(|m| m.is_file() && m.len() > 0);
+        for path in tables.chain(self.average.iter().filter(is_filled)) {
             let failed = |error| unwritable(path, &error);
             // A link stays, and leads to the new table.
             let path = if path.is_symlink() { &path.canonicalize().map_err(failed)? } else { path };
-            let numbered = |number: u64| match path.extension() {
-                Some(extension) => path.with_extension(format!("{number}.{}", extension.display())),
-                None => path.with_extension(number.to_string()),
-            };
             let is_free = |new: &PathBuf| {
                 new.symlink_metadata().is_err()
                     && self.all().iter().all(|output| output.file_name() != new.file_name())
             };
-            let new = (1..).map(numbered).find(is_free).unwrap_or_default();
+            let new = (1..).map(|number| numbered(path, number)).find(is_free).unwrap_or_default();
             fs::rename(path, &new).map_err(failed)?;
-            tracing::warn!("{} held rows, and was moved to {}", path.display(), new.display());
+            tracing::warn!("{} held results, and was moved to {}", path.display(), new.display());
         }
         Ok(())
     }
 
     /// Every file that is written.
     pub fn all(&self) -> Vec<PathBuf> {
-        let tables = [&self.tracks, &self.sources, &self.triggers, &self.evoked];
-        tables.into_iter().flatten().chain(&self.others).cloned().collect()
+        self.tables().chain(&self.average).chain(&self.others).cloned().collect()
+    }
+
+    fn tables(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.tracks, &self.sources, &self.triggers, &self.evoked].into_iter().flatten()
+    }
+}
+
+/// The path with a number before its extension, or before the ending by which MNE-Python knows an
+/// average: `a.csv` gives `a.2.csv`, and `a-ave.fif` gives `a.2-ave.fif`.
+pub fn numbered(path: &Path, number: u64) -> PathBuf {
+    let name = path.file_name().and_then(|name| name.to_str()).unwrap_or_default();
+    match (name.rfind("-ave.fif").or(name.rfind("_ave.fif")), path.extension()) {
+        (Some(at), _) => path.with_file_name(format!("{}.{number}{}", &name[..at], &name[at..])),
+        (None, Some(extension)) => path.with_extension(format!("{number}.{}", extension.display())),
+        (None, None) => path.with_extension(number.to_string()),
     }
 }
 
@@ -167,10 +180,10 @@ impl Table {
                     &Vec::from_iter([as_text(&scene.triggers[index])].into_iter().chain(numbers)),
                 )
             }
-            (Kind::Evoked, Output::Evoked { code, trials, update }) => {
-                evoked_row(scene, code, trials, update, age, row);
+            (Kind::Evoked, output) => output.as_evoked().map_or(Ok(()), |(response, update)| {
+                evoked_row(scene, &response, update, age, row);
                 file.write(update.time, row)
-            }
+            }),
             _ => Ok(()),
         }
     }

@@ -1,5 +1,5 @@
 use super::*;
-use crate::model::{Dipole, Outline, Output, RegionColumn, Scene, Status, Update, Vec3};
+use crate::model::{Dipole, Outline, Output, RegionColumn, Response, Scene, Status, Update, Vec3};
 use std::fs;
 use std::path::PathBuf;
 
@@ -45,16 +45,17 @@ fn a_row_holds_the_published_units_under_the_published_labels() {
     let folder = tempfile::tempdir().unwrap();
     let paths = Paths { evoked: Some(folder.path().join("evoked.csv")), ..Paths::default() };
     let mut tables = Tables::create(&paths, &scene("r"), &[]).unwrap();
-    tables.write(&Output::Evoked { code: 3, trials: 40, update: &update }, 0.002).unwrap();
+    let response = Response { code: 3, trials: 40, rejected: 4, snr: 2.5, peak: 0.1 };
+    tables.write(&Output::evoked(response, &update), 0.002).unwrap();
     tables.finish().unwrap();
     assert_eq!(
         fs::read_to_string(paths.evoked.unwrap()).unwrap(),
         "time,status,dipoles,gof,iterations,compute_ms,age_ms,\
          d1_track,d1_x,d1_y,d1_z,d1_ox,d1_oy,d1_oz,d1_amplitude,d1_volume,\
          d2_track,d2_x,d2_y,d2_z,d2_ox,d2_oy,d2_oz,d2_amplitude,d2_volume,code,trials,\
-         d1_radius,d2_radius\n\
+         d1_radius,d2_radius,snr,peak_ms,rejected\n\
          1234567.000125,0,1,81.5,2,0.25,2,NaN,NaN,NaN,NaN,NaN,NaN,NaN,NaN,NaN,\
-         7,10,-20,40,0,0.6,0.8,25,3,3,40,NaN,12\n"
+         7,10,-20,40,0,0.6,0.8,25,3,3,40,NaN,12,2.5,100,4\n"
     );
 }
 

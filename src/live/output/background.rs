@@ -7,14 +7,14 @@ use crate::{Error, Result};
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use std::time::{Duration, Instant};
 
-/// Beyond this many waiting reports, further ones are dropped.
-const QUEUE_LENGTH: usize = 100_000;
 /// After this long on one report it counts as stuck. The end of a run waits as long for it.
 const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// What such a thread does. An error is logged and makes the exit status 1, but the run goes on.
 pub trait Consumer: Send + 'static {
     const NAME: &str;
+    /// Beyond this many waiting reports, further ones are dropped.
+    const QUEUE_LENGTH: usize = 100_000;
 
     /// Whether it has a use for reports of this kind.
     fn wants(&self) -> fn(&Report) -> bool;
@@ -42,6 +42,7 @@ pub struct BackgroundThread {
     wants: fn(&Report) -> bool,
     file: Option<String>,
     queue: Sender<Report>,
+    queue_length: usize,
     dropped: u64,
     outcome: Receiver<Result<()>>,
 }
@@ -55,7 +56,15 @@ impl BackgroundThread {
         let watched = file.as_ref().map_or(C::NAME.into(), |file| format!("{} ({file})", C::NAME));
         let activity = watchdog.watch(&watched, TIMEOUT, OnStall::Warn);
         threads::spawn(C::NAME, move || finished.send(consume(consumer, &reports, &activity)))?;
-        Ok(Self { name: C::NAME, wants, file, queue, dropped: 0, outcome })
+        Ok(Self {
+            name: C::NAME,
+            wants,
+            file,
+            queue,
+            queue_length: C::QUEUE_LENGTH,
+            dropped: 0,
+            outcome,
+        })
     }
 
     pub fn offer(&mut self, report: &Report) {
@@ -63,7 +72,7 @@ impl BackgroundThread {
             return;
         }
         let is_vital = matches!(report, Report::Engine(_) | Report::Baseline(_));
-        if self.queue.len() < QUEUE_LENGTH || is_vital {
+        if self.queue.len() < self.queue_length || is_vital {
             let _ = self.queue.send(report.clone());
         } else {
             self.dropped += 1;

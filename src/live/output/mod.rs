@@ -1,5 +1,6 @@
 //! From the engine's results to LSL outlets, OSC, a trigger box, CSV files, the log and the view.
 
+mod average_file;
 mod background;
 mod collector;
 mod csv_writer;
@@ -15,6 +16,7 @@ mod times;
 mod trigger_box;
 mod trigger_gate;
 
+pub use average_file::AverageFile;
 pub use background::{BackgroundThread, Consumer};
 pub use collector::{Collector, EngineReports, Published};
 pub use monitor::{Monitor, Observer, Viewer};

@@ -51,7 +51,7 @@ impl Consumer for Monitor {
     fn wants(&self) -> fn(&Report) -> bool {
         match self.viewer.is_some() || !self.info.scene.phase_regions.is_empty() {
             true => |_| true,
-            false => |report| !matches!(report, Report::Sources { .. }),
+            false => |report| !matches!(report, Report::Sources { .. } | Report::Average(_)),
         }
     }
 

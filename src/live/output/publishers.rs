@@ -8,7 +8,7 @@ use super::times::RisingTime;
 use crate::Result;
 use crate::formats::table;
 use crate::live::lsl::{self, Outlet, OutletInfo};
-use crate::model::{Clock, Scene, Update};
+use crate::model::{Clock, Response, Scene, Update};
 
 /// They last as long as the run, whatever becomes of the sender and the engine.
 pub struct Publishers {
@@ -184,10 +184,10 @@ impl FitPublisher {
     }
 
     /// Returns the update as it was published.
-    pub fn evoked(&mut self, code: i32, trials: usize, update: &Update, age: f64) -> &Update {
+    pub fn evoked(&mut self, response: &Response, update: &Update, age: f64) -> &Update {
         self.update.copy_from(update);
         self.update.time = self.evoked_time.next(update.time);
-        table::evoked_row(&self.scene, code, trials, update, age, &mut self.row);
+        table::evoked_row(&self.scene, response, update, age, &mut self.row);
         if let Some(outlet) = &mut self.evoked {
             outlet.push(self.update.time, &self.row);
             outlet.flush();

@@ -1,7 +1,9 @@
 //! What the two paths tell the slower threads, and how they do so without allocating or waiting.
 
 use crate::engine::NoiseEstimate;
-use crate::model::{Counts, Dipole, Firing, Notice, Output, Scene, Trials, Update};
+use crate::model::{
+    Average, Counts, Dipole, Firing, Notice, Output, RejectedTrial, Response, Scene, Trials, Update,
+};
 use crate::signal::FilterSettings;
 use crate::tracking::TriggerSettings;
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
@@ -60,11 +62,12 @@ pub enum Report {
         age: f64,
     },
     Evoked {
-        code: i32,
-        trials: usize,
+        response: Response,
         update: Update,
         age: f64,
     },
+    Average(Arc<Average>),
+    Rejected(RejectedTrial),
     Sources {
         time: f64,
         values: Vec<f64>,
@@ -80,9 +83,9 @@ impl Report {
     pub fn output(&self) -> Option<(Output<'_>, f64)> {
         Some(match *self {
             Self::Update { ref update, age } => (Output::Update(update), age),
-            Self::Evoked { code, trials, ref update, age } => {
-                (Output::Evoked { code, trials, update }, age)
-            }
+            Self::Evoked { response, ref update, age } => (Output::evoked(response, update), age),
+            Self::Average(ref average) => (Output::Average(average), f64::NAN),
+            Self::Rejected(rejected) => (Output::Rejected(rejected), f64::NAN),
             Self::Sources { time, ref values } => (Output::Sources { time, values }, f64::NAN),
             Self::Trigger(firing) => (firing.into(), f64::NAN),
             _ => return None,
@@ -141,9 +144,12 @@ impl Reporter {
         };
         let report = match output {
             Output::Update(update) => Report::Update { update: without_slots(update), age },
-            Output::Evoked { code, trials, update } => {
-                Report::Evoked { code, trials, update: without_slots(update), age }
+            Output::Evoked { code, trials, update, snr, peak, rejected } => {
+                let response = Response { code, trials, rejected, snr, peak };
+                Report::Evoked { response, update: without_slots(update), age }
             }
+            Output::Average(average) => Report::Average(average.clone()),
+            Output::Rejected(rejected) => Report::Rejected(rejected),
             Output::Sources { time, values } => {
                 self.values.push_slice(values);
                 Report::Sources { time, values: Vec::new() }

@@ -9,7 +9,7 @@ pub use page::PageLink;
 pub use tap::Tap;
 
 use super::input::Input;
-use super::output::BackgroundThread;
+use super::output::{AverageFile, BackgroundThread};
 use super::watchdog::Watchdog;
 use crate::config::Config;
 use crate::formats::table::{self, Paths, Table};
@@ -24,6 +24,7 @@ use std::path::{Path, PathBuf};
 
 const INPUT: &str = "input.xdf";
 const CONFIG: &str = "config.yaml";
+const AVERAGE: &str = "average-ave.fif";
 const LOG: &str = "log.txt";
 const REPORT: &str = "report.html";
 
@@ -42,7 +43,7 @@ impl Recorder {
             let remedy = "give --record a new folder, so that no session is overwritten";
             return Err(Error::input("is not empty", remedy).in_file(folder));
         }
-        let own = [INPUT, CONFIG, LOG, REPORT].map(|name| folder.join(name)).into();
+        let own = [INPUT, CONFIG, AVERAGE, LOG, REPORT].map(|name| folder.join(name)).into();
         let outputs = [own, tables(folder).all(), others.all()].concat();
         table::check_outputs(&outputs, false, &config.files())?;
         // Of two runs that are given the folder at once, only one can create this file.
@@ -71,6 +72,10 @@ impl Recorder {
         self.has_started.set(true);
         for table in Table::create_all(&tables(&self.folder), scene, &[])? {
             threads.push(BackgroundThread::start(table, watchdog)?);
+        }
+        if !scene.event_codes.is_empty() {
+            let file = AverageFile::new(self.folder.join(AVERAGE));
+            threads.push(BackgroundThread::start(file, watchdog)?);
         }
         let (page, link) = Page::new(self.folder.join(REPORT), stream.into());
         threads.push(BackgroundThread::start(page, watchdog)?);

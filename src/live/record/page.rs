@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::live::output::{Consumer, EngineInfo, Report};
-use crate::model::{Faults, FieldMap, Output, RegionMap, Update};
+use crate::model::{Average, Faults, FieldMap, Output, RegionMap, RejectedTrial, Update};
 use crate::view;
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use std::path::PathBuf;
@@ -72,18 +72,23 @@ impl Page {
 
 impl Part {
     fn add(&mut self, mut output: Output<'_>) {
-        let shifted: Update;
+        let (shifted, shifted_average);
         let mut since_start = |time: f64| time - *self.start.get_or_insert(time);
         let output = match output {
             Output::Update(update) => {
                 shifted = Update { time: since_start(update.time), ..update.clone() };
                 Output::Update(&shifted)
             }
-            Output::Evoked { code, trials, update } => {
-                shifted = Update { time: since_start(update.time), ..update.clone() };
-                Output::Evoked { code, trials, update: &shifted }
+            Output::Evoked { .. } => return,
+            Output::Average(average) => {
+                let mut average = Average::clone(average);
+                average.update.time = since_start(average.update.time);
+                shifted_average = Arc::new(average);
+                Output::Average(&shifted_average)
             }
-            Output::Sources { ref mut time, .. } | Output::Trigger { ref mut time, .. } => {
+            Output::Sources { ref mut time, .. }
+            | Output::Trigger { ref mut time, .. }
+            | Output::Rejected(RejectedTrial { ref mut time, .. }) => {
                 *time = since_start(*time);
                 output
             }

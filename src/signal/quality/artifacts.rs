@@ -31,6 +31,8 @@ pub struct ArtifactSettings {
     pub detect: bool,
     /// For how many seconds from its start a pulse is bridged.
     pub blank: f64,
+    /// Spikes are to be fitted, so their steep flanks must not be taken for pulses.
+    pub expects_spikes: bool,
     /// Leave out sensors that are flat, railed, noisy or not numbers.
     pub drop_dead_sensors: bool,
     /// The least swing of an electrode that is a blink or a movement, in volts, if not the usual one.
@@ -46,6 +48,7 @@ impl Default for ArtifactSettings {
         Self {
             detect: true,
             blank: 0.0,
+            expects_spikes: false,
             drop_dead_sensors: true,
             min_swing: None,
             eeg: None,

@@ -19,13 +19,13 @@ pub use blinks::{EyeSignal, EyeSource};
 pub use check::{Check, Findings, Sample};
 pub use failed_sensors::FailedSensors;
 pub use gaps::{GapDetector, Jump};
+pub use missing::MissingValues;
 
 use crate::model::Sensor;
 use artifacts::ArtifactDetector;
 use blinks::BlinkDetector;
 use check::by_kind;
 use faulty_kinds::FaultyKinds;
-use missing::MissingValues;
 use plausibility::Plausibility;
 use pulses::PulseDetector;
 use repeats::Repeats;

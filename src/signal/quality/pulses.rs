@@ -14,6 +14,9 @@ const STEP_TIME: f64 = 0.2;
 /// It is also steeper than a blink, which at a low rate has large steps too. This is in smallest
 /// artifacts per second: 40 µV in a millisecond.
 const STEEPEST_BLINK: f64 = 670.0;
+/// Where spikes are expected, it is steeper than those too: 150 µV in a millisecond, which a spike
+/// of 2 mV reaches if it rises in 20 ms.
+const STEEPEST_SPIKE: f64 = 2500.0;
 /// The decay is judged on means over this many seconds, which hold little of the mains.
 const BLOCK: f64 = 0.02;
 /// A mean is compared with the one a sixth of the time since the pulse before it, so that a slow
@@ -31,6 +34,8 @@ const LONGEST_DECAY: u64 = 250;
 
 pub struct PulseDetector {
     rate_hz: f64,
+    /// The least slope of a pulse, in smallest artifacts per second.
+    least_slope: f64,
     marks_decay: bool,
     blank_samples: u64,
     swings: Swings,
@@ -49,6 +54,7 @@ impl PulseDetector {
     pub fn new(settings: &ArtifactSettings, sensors: &[Sensor], rate_hz: f64) -> Self {
         Self {
             rate_hz,
+            least_slope: if settings.expects_spikes { STEEPEST_SPIKE } else { STEEPEST_BLINK },
             marks_decay: settings.detect,
             blank_samples: (settings.blank * rate_hz - 1e-6).ceil() as u64,
             swings: Swings::new(sensors),
@@ -66,7 +72,7 @@ impl PulseDetector {
     fn has_step(&mut self, working: &[bool]) -> bool {
         self.seen += 1.0;
         let least = if self.seen > WARM_UP.0 * self.rate_hz { 1.0 } else { WARM_UP.1 * WARM_UP.1 };
-        let least = least.max((STEEPEST_BLINK / self.rate_hz).powi(2) as f32);
+        let least = least.max((self.least_slope / self.rate_hz).powi(2) as f32);
         let weight = self.seen.min(STEP_TIME * self.rate_hz).max(1.0).recip() as f32;
         let steps = self.swings.between(&self.previous, &self.current, working);
         let mut has_step = false;

@@ -194,6 +194,11 @@ fn assert_markers_are_averaged(lab: &Lab, info: StreamInfo, sample: impl Fn() ->
     let [average, single] = [&averages, &tracks].map(|t| *t.column("d1_amplitude").last().unwrap());
     assert!((average / single - 1.0).abs() < 0.1, "{average} against {single} nAm");
     assert_eq!(evoked.pull_to_end().len(), averages.rows.len());
+    lab.write("fit.yaml", "head: {grid: {spacing_mm: 10}}");
+    let saved = lab
+        .run(&["fit", "fit.yaml", "out-ave.fif", "--condition=7", "--tmin=0", "--tmax=0.2"])
+        .table();
+    assert!(crate::support::distance(saved.positions(1)[0], averages.positions(1)[7]) < 3.0);
 }
 
 #[test]

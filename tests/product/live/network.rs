@@ -89,7 +89,7 @@ impl<'a> Program<'a> {
     pub fn run(lab: &'a Lab, config: &str) -> Self {
         lab.write("lab.yaml", config);
         let arguments = "run lab.yaml --out out.csv --sources sources.csv --triggers triggers.csv \
-                         --evoked evoked.csv";
+                         --evoked evoked.csv --average out-ave.fif";
         Self::start(lab, &arguments.split(' ').collect::<Vec<_>>())
     }
 
