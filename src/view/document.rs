@@ -30,6 +30,11 @@ const MODULES: &[&str] = &[
     include_str!("page/main.js"),
 ];
 
+const STYLES: &[&str] = &[
+    include_str!("page/style.css"),
+    include_str!("page/averages.css"),
+];
+
 pub struct Document {
     pub html: String,
     /// The content security policy, which lets only the document's own script and style take effect.
@@ -51,7 +56,7 @@ impl Document {
     fn new(connect: &str, packed_messages: &[u8]) -> Self {
         let script: String = MODULES.iter().copied().map(without_imports).collect();
         // Browsers hash the text with its line ends normalised, whatever a checkout made of them.
-        let style = include_str!("page/style.css").replace('\r', "");
+        let style = STYLES.concat().replace('\r', "");
         let policy = format!(
             "default-src 'none'; script-src '{}'; style-src '{}'; connect-src {connect}; \
              img-src data:; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'",

@@ -134,9 +134,6 @@ test("a report shows the rows of the tracks as its slider moves", async (context
     const [dipole] = await drawnDipoles(page);
     assert.ok(apart(dipole.position, [d1_x, d1_y, d1_z]) < 0.1);
     assert.deepEqual(dipole.views, ALL_VIEWS);
-    // Twenty events, half a second apart from the first second on.
-    const trials = Math.min(Math.floor(2 * time) - 1, 20);
-    assert.equal(await page.textContent("#trials"), `${trials} trials`);
   }
 
   // At a positive peak the maps are red above the source: left, and towards the back.

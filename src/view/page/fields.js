@@ -78,7 +78,7 @@ function agreement(a, b) {
   return signs.reduce((sum, sign) => sum + sign, 0);
 }
 
-class KindMaps {
+export class KindMaps {
   #canvases = [element("canvas"), element("canvas"), element("canvas")];
   #limits = [element("span"), element("span")];
   /** @type {{field: Field | undefined, key: string} | undefined} */

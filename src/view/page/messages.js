@@ -1,4 +1,5 @@
 // The shapes that message.rs sends, in mm, nAm and ms. `null` stands for "not a number".
+/** @import { Average } from "./average-messages.js" */
 
 /** @typedef {[number, number, number]} Vector Head coordinates: right, front, up. */
 /** @typedef {"mag" | "grad" | "eeg"} SensorKind */
@@ -39,7 +40,6 @@
 /** @typedef {(number | null)[]} SensorValues In SI units. */
 /** @typedef {{time: number, sample_time: number, measured: SensorValues, fitted: SensorValues}} Field */
 /** @typedef {{name: string, weights: number[], strongest: string}} RegionMap A weight per sensor. */
-/** @typedef {{trials: number, fit: Fit}} AverageStep */
 
 /**
  * @typedef {object} Condition The phases that one trigger hit.
@@ -90,7 +90,7 @@
  * @property {Recording} [recording]
  * @property {Condition[]} [hits] Only in a report.
  * @property {Field[]} [fields]
- * @property {{code: number, steps: AverageStep[]}} [average]
+ * @property {Average} [average]
  * @property {{fits: Fit[], waves: Wave[], triggers: Trigger[], truths: Truth[]}} [batch]
  */
 

@@ -1,4 +1,5 @@
 // What the page knows, and how to look a moment up in it.
+/** @import { Average } from "./average-messages.js" */
 /** @import * as wire from "./messages.js" */
 
 /** @typedef {{now: number, from: number, to: number}} Moment The time shown, and the plot's limits. */
@@ -57,7 +58,7 @@ export class Store {
   /** @type {wire.Truth[]} */ truths = [];
   /** @type {wire.Field[]} */ fields = [];
   /** @type {wire.Condition[]} */ hits = [];
-  /** @type {Map<number, wire.AverageStep[]>} */ averages = new Map();
+  /** @type {Map<number, Average>} */ averages = new Map();
 
   /** @param {wire.Message} message */
   take({ scene, mri, health, recording, hits, fields, average, batch }) {
@@ -73,7 +74,7 @@ export class Store {
     this.recording = recording ?? this.recording;
     this.hits = hits ?? this.hits;
     if (fields) this.fields = fields.sort((a, b) => a.time - b.time);
-    if (average) this.averages.set(average.code, average.steps);
+    if (average) this.averages.set(average.code, average);
     if (batch) {
       this.#extend(this.fits, batch.fits);
       this.#extend(this.waves, batch.waves);
