@@ -9,6 +9,8 @@ const MODULES: &[&str] = &[
     include_str!("page/format.js"),
     include_str!("page/geometry.js"),
     include_str!("page/canvas.js"),
+    include_str!("page/picture.js"),
+    include_str!("page/region-names.js"),
     include_str!("page/store.js"),
     include_str!("page/cloud.js"),
     include_str!("page/sketch.js"),

@@ -9,6 +9,19 @@ const SLOT_COLOURS = 6;
 /** @type {Map<string, string>} */
 const knownColours = new Map();
 
+/** @type {number | undefined} */
+let forcedDensity;
+
+/** The pixels per px that canvases are drawn with. A drawing that is kept must be redone when it changes. */
+export function pixelDensity() {
+  return forcedDensity ?? devicePixelRatio;
+}
+
+/** @param {number | undefined} density Nothing returns to the density of the screen. */
+export function setPixelDensity(density) {
+  forcedDensity = density;
+}
+
 /** @param {string} name A custom property of style.css, without its dashes. */
 export function colour(name) {
   const value =
@@ -40,7 +53,7 @@ export function penOf(canvas) {
 export function freshSheet(canvas) {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   const em = parseFloat(getComputedStyle(canvas).fontSize);
-  return blankSheet(canvas, { width, height, em, density: devicePixelRatio });
+  return blankSheet(canvas, { width, height, em, density: pixelDensity() });
 }
 
 /**
@@ -112,13 +125,40 @@ export function circle([x, y], radius, path = new Path2D()) {
 }
 
 /**
+ * The sign ×, for what was left out.
+ * @param {Point} center
+ * @param {number} half Half its width.
+ * @param {Path2D} path A path to add to.
+ */
+export function saltire([x, y], half, path = new Path2D()) {
+  for (const rise of [half, -half]) {
+    path.moveTo(x - half, y - rise);
+    path.lineTo(x + half, y + rise);
+  }
+  return path;
+}
+
+/**
+ * Runs `draw`, and lets it paint only inside `outline`.
+ * @param {Pen} pen
+ * @param {Path2D} outline
+ * @param {() => void} draw
+ */
+export function clipped(pen, outline, draw) {
+  pen.save();
+  pen.clip(outline);
+  draw();
+  pen.restore();
+}
+
+/**
  * @typedef {object} TextStyle
  * @property {string} [fill]
  * @property {CanvasTextAlign} [align]
  * @property {number} [size] In em.
  * @property {boolean} [bold]
  * @property {boolean | string} [halo] Keeps the text legible on top of a picture. It may be a colour.
- * @property {number} [room] Longer text is cut short.
+ * @property {number} [room] Longer text loses its middle, since names tend to differ at their ends.
  */
 
 /**
@@ -128,11 +168,10 @@ export function circle([x, y], radius, path = new Path2D()) {
  * @param {TextStyle} style
  */
 export function write({ pen, em }, text, [x, y], style = {}) {
-  const { fill = colour("muted"), align = "center", size = 0.8, bold, halo, room } = style;
-  pen.font = `${bold ? 600 : 400} ${size * em}px system-ui, sans-serif`;
+  const { fill = colour("muted"), align = "center", halo, room } = style;
+  pen.font = fontOf(em, style);
   pen.textAlign = align;
-  const share = room ? room / pen.measureText(text).width : 1;
-  const shown = share < 1 ? `${text.slice(0, Math.max(text.length * share - 2, 1))}…` : text;
+  const shown = room ? shortened(pen, text, room) : text;
   if (halo) {
     pen.strokeStyle = halo === true ? colour("panel") : halo;
     pen.lineWidth = 3;
@@ -140,4 +179,27 @@ export function write({ pen, em }, text, [x, y], style = {}) {
   }
   pen.fillStyle = fill;
   pen.fillText(shown, x, y);
+}
+
+/**
+ * The room that `write` needs for the whole text, in px.
+ * @type {(sheet: Sheet, text: string, style: TextStyle) => number}
+ */
+export function textWidth({ pen, em }, text, style) {
+  pen.font = fontOf(em, style);
+  return pen.measureText(text).width;
+}
+
+/** @type {(em: number, style: TextStyle) => string} */
+function fontOf(em, { size = 0.8, bold }) {
+  return `${bold ? 600 : 400} ${size * em}px system-ui, sans-serif`;
+}
+
+/** @type {(pen: Pen, text: string, room: number) => string} */
+function shortened(pen, text, room) {
+  let shown = text;
+  for (let end = text.length >> 1; end > 0 && pen.measureText(shown).width > room; end--) {
+    shown = `${text.slice(0, end)}…${text.slice(-end)}`;
+  }
+  return shown;
 }

@@ -17,6 +17,19 @@ const RETRY_MS = 1000;
 const SILENCE_MS = 3000;
 /** An MRI is a few MB, and may come through a slow tunnel. */
 const MRI_PATIENCE_MS = 30_000;
+/**
+ * The server counts its messages on from the clock's microseconds at its start. So the numbers of two
+ * runs that started a tenth of a second apart differ by this much, which one run needs many minutes for.
+ */
+const MOST_MISSED = 100_000;
+
+/** @type {Alarm} */
+const CONNECTION_LOST = {
+  title: "Connection lost",
+  detail: "diptrack has ended or cannot be reached. These pictures are old. Trying again…",
+  stale: true,
+  silent: true,
+};
 
 /**
  * Asks for news for ever. It asks only when it has dealt with the last answer, so a slow page
@@ -25,23 +38,33 @@ const MRI_PATIENCE_MS = 30_000;
  * @param {Display} display
  */
 export async function followLive(store, display) {
-  const refresh = () => display.show({ now: store.end, from: store.end - span(), to: store.end });
+  /** @type {Alarm | undefined} */
+  let alarm;
+  const refresh = () => {
+    const { end } = store;
+    display.show({ now: end, from: end - span(), to: end, stale: alarm?.stale });
+  };
   const span = offerSpans(LIVE_SPANS_S, refresh);
   let [seen, heardAt] = [0, performance.now()];
   for (;;) {
     /** @type {{last: number, messages: Message[]} | undefined} */
     const news = await ask(`updates?after=${seen}`, SILENCE_MS);
+    if (news && seen && (alarm === CONNECTION_LOST || Math.abs(news.last - seen) > MOST_MISSED)) {
+      // This may be another run, so the page forgets what it knows and asks for everything.
+      store.forgetScene();
+      [store.health, seen] = [undefined, 0];
+      continue;
+    }
     if (news?.messages.length) {
       [seen, heardAt] = [news.last, performance.now()];
       for (const message of news.messages) store.take(message);
       store.forgetUntil(store.end - Math.max(...LIVE_SPANS_S));
       if (store.health) showHealth(store.health, store.scene);
-      refresh();
     }
-    const detail = "diptrack has ended or cannot be reached. These pictures are old. Trying again…";
-    showAlarm(
-      news ? alarmOf(store, performance.now() - heardAt) : { title: "Connection lost", detail },
-    );
+    const wasStale = alarm?.stale;
+    alarm = news ? alarmOf(store, performance.now() - heardAt) : CONNECTION_LOST;
+    showAlarm(alarm);
+    if (news?.messages.length || alarm?.stale !== wasStale || !store.scene) refresh();
     if (news && store.scene?.anatomy && !store.mri) {
       store.take((await ask("mri", MRI_PATIENCE_MS)) ?? {});
       refresh();
@@ -68,18 +91,20 @@ async function ask(route, patienceMs) {
 
 /** @type {(store: Store, silentMs: number) => Alarm | undefined} */
 function alarmOf({ scene, health, fits }, silentMs) {
-  if (!scene)
-    return {
-      title: "Waiting for data",
-      detail: "The stream has not been found yet, or its head model is being built.",
-    };
-  if (health?.receiving === false) {
-    return { title: "No data", detail: `No samples are arriving from “${health.stream}”.` };
+  const silent = !health || silentMs > SILENCE_MS;
+  /** @type {(title: string, detail: string) => Alarm} */
+  const stale = (title, detail) => ({ title, detail, stale: true, silent });
+  if (!scene) {
+    const detail = "The stream has not been found yet, or its head model is being built.";
+    return stale("Waiting for data", detail);
   }
-  if (silentMs > SILENCE_MS) return { title: "No data", detail: "diptrack has stopped reporting." };
+  if (health?.receiving === false) {
+    return stale("No data", `No samples are arriving from “${health.stream}”.`);
+  }
+  if (silentMs > SILENCE_MS) return stale("No data", "diptrack has stopped reporting.");
   if (health?.faults.length) return { title: "Signal fault", detail: sentences(health.faults) };
   if (fits.at(-1)?.status === STATUS_NO_DATA) {
-    return { title: "No data", detail: "The samples have stopped, or the channels are flat." };
+    return stale("No data", "The samples have stopped, or the channels are flat.");
   }
   return undefined;
 }
@@ -110,10 +135,13 @@ export async function playReport(packed, store, display) {
   const length = Math.max(store.end - start, 0.001);
   const slider = byIdOfType("slider", HTMLInputElement);
   const now = () => fits[slider.valueAsNumber]?.time ?? start;
+  let [from, width] = [start, 0];
   const refresh = () => {
-    // The plot turns a page at a time, so it holds still under the pointer.
-    const width = Math.min(span(), length);
-    const from = start + Math.min(Math.floor((now() - start) / width) * width, length - width);
+    // The plot moves only when the time leaves it, so it holds still under the pointer.
+    if (width !== Math.min(span(), length) || now() < from || now() > from + width) {
+      width = Math.min(span(), length);
+      from = start + Math.min(Math.floor((now() - start) / width) * width, length - width);
+    }
     setText(byId("clock"), fixed(now(), 3, "s"));
     slider.ariaValueText = fixed(now(), 3, "s");
     display.show({ now: now(), from, to: from + width });
@@ -130,15 +158,32 @@ export async function playReport(packed, store, display) {
 
   slider.max = String(Math.max(fits.length - 1, 0));
   slider.oninput = refresh;
-  const { canvas } = display.traces;
-  canvas.onpointerdown = (event) => seek(display.traces.timeAt(event.offsetX));
+  offerScrubbing(display.traces, (time) => {
+    // A drag stops at the plot's first and last fit, or each further move would jump a whole span.
+    const first = fits.find((fit) => fit.time >= from)?.time ?? from;
+    seek(Math.min(Math.max(time, first), from + width));
+  });
   offerPlayButton(slider, now, seek, [start, fits.at(-1)?.time ?? start]);
   showIf("player", true);
-  // The best fit is the most telling first picture.
-  seek(
-    fits.reduce((best, fit) => ((fit.gof ?? 0) > (best.gof ?? 0) ? fit : best), fits[0])?.time ??
-      start,
-  );
+  // The most telling first picture is the final average, or without events the best fit.
+  const best = fits.reduce((best, fit) => ((fit.gof ?? 0) > (best.gof ?? 0) ? fit : best), fits[0]);
+  seek(store.hasEvents ? Infinity : (best?.time ?? start));
+}
+
+/**
+ * Seeks the time under the pointer for as long as it is pressed in the time plot.
+ * @param {Traces} traces
+ * @param {(time: number) => void} seek
+ */
+function offerScrubbing(traces, seek) {
+  const { canvas } = traces;
+  canvas.onpointerdown = (event) => {
+    canvas.setPointerCapture(event.pointerId);
+    seek(traces.timeAt(event.offsetX));
+  };
+  canvas.onpointermove = (event) => {
+    if (canvas.hasPointerCapture(event.pointerId)) seek(traces.timeAt(event.offsetX));
+  };
 }
 
 /**

@@ -1,5 +1,6 @@
 // The measured field beside the fitted one and what is left, for each kind of sensor.
 /** @import { Field, Scene, SensorKind, Vector } from "./messages.js" */
+import { pixelDensity } from "./canvas.js";
 import { byId, element, setText } from "./dom.js";
 import { fixed, plain, roundUp } from "./format.js";
 import { drawMap, RAMP } from "./map.js";
@@ -51,8 +52,8 @@ export class Fields {
       [this.#shown, this.#shownAt] = [field, performance.now()];
     }
     const when = live
-      ? "strongest sample, sign held steady"
-      : `strongest sample, at ${fixed(this.#shown?.sample_time, 3, "s")}`;
+      ? "where the fit is strongest, sign held steady"
+      : `where the fit is strongest, at ${fixed(this.#shown?.sample_time, 3, "s")}`;
     setText(byId("field-note"), this.#shown ? when : "no fit");
     for (const kind of this.#kinds) kind.draw(this.#shown, this.#sign);
   }
@@ -83,6 +84,9 @@ export class KindMaps {
   #limits = [element("span"), element("span")];
   /** @type {{field: Field | undefined, key: string} | undefined} */
   #drawn;
+  #leftOutNote = element("small");
+  /** The map of the sensors that had a value when it was last drawn, and the indices of the others. */
+  #inUse;
 
   /**
    * @param {MapKind} kind
@@ -91,6 +95,7 @@ export class KindMaps {
   constructor(kind, topography) {
     this.kind = kind;
     this.topography = topography;
+    this.#inUse = { topography, key: "" };
     const ramp = element("span", "ramp");
     const stops = RAMP.slice(kind.signed ? 0 : 2).map((rgb) => `rgb(${rgb.join()})`);
     ramp.style.background = `linear-gradient(to right, ${stops.join()})`;
@@ -106,7 +111,7 @@ export class KindMaps {
     this.panel = element(
       "div",
       "kind",
-      element("div", "title", element("h3", "", kind.title), scale),
+      element("div", "title", element("h3", "", kind.title, this.#leftOutNote), scale),
       ...figures,
     );
   }
@@ -119,11 +124,12 @@ export class KindMaps {
     const key = [
       this.#canvases[0].clientWidth,
       this.#canvases[0].clientHeight,
-      devicePixelRatio,
+      pixelDensity(),
     ].join();
     if (this.#drawn?.key === key && this.#drawn.field === field) return;
     this.#drawn = { field, key };
     const { perSi, signed, unit } = this.kind;
+    const topography = this.#topographyFor(field);
     /** @type {(sensor: number) => number} */
     const measured = (sensor) => (field?.measured[sensor] ?? 0) * perSi * sign;
     /** @type {(sensor: number) => number} */
@@ -131,12 +137,27 @@ export class KindMaps {
     /** @type {(sensor: number) => number} */
     const difference = (sensor) => measured(sensor) - fitted(sensor);
     const grids = [measured, fitted, difference].map((valueOf) =>
-      this.topography.interpolate(this.topography.atSites(valueOf, signed)),
+      topography.interpolate(topography.atSites(valueOf, signed)),
     );
     // One scale for all three, so that a good fit leaves a pale difference.
     const limit = roundUp(Math.max(...grids.map((grid) => Math.max(...grid.map(Math.abs)))));
     setText(this.#limits[0], field ? plain(signed ? -limit : 0) : "");
     setText(this.#limits[1], field ? `${plain(limit)} ${unit}` : unit);
-    grids.forEach((grid, index) => drawMap(this.#canvases[index], this.topography, grid, limit));
+    grids.forEach((grid, index) => drawMap(this.#canvases[index], topography, grid, limit));
+  }
+
+  /**
+   * The map without the sensors that the field has no value for.
+   * @param {Field | undefined} field
+   */
+  #topographyFor(field) {
+    const { sensors, center } = this.topography;
+    const leftOut = sensors.flatMap(({ index }) => (field?.measured[index] === null ? index : []));
+    setText(this.#leftOutNote, leftOut.length ? ` ${leftOut.length} left out (×)` : "");
+    const key = leftOut.join();
+    if (key !== this.#inUse.key) {
+      this.#inUse = { topography: new Topography(sensors, center, leftOut), key };
+    }
+    return this.#inUse.topography;
   }
 }

@@ -9,7 +9,19 @@ import { distance, moved, shadowOfEllipsoid } from "./geometry.js";
 /** @typedef {Dipole & {label: string, tint: string}} Mark A dipole, and how the pictures name it. */
 
 /** @type {(slot: number, ofAverage: boolean) => string} */
-export const markLabel = (slot, ofAverage) => `${ofAverage ? "average " : ""}d${slot + 1}`;
+export const markLabel = (slot, ofAverage) => `${ofAverage ? "a" : "d"}${slot + 1}`;
+
+/**
+ * The engine's largest radius, `LARGEST` in tracking/uncertainty.rs. It says only that the source is
+ * somewhere in the head.
+ */
+export const UNKNOWN_RADIUS_MM = 120;
+
+/** @type {(dipole: Pick<Dipole, "radius">) => boolean} */
+export const isUnknown = ({ radius }) => radius !== null && radius >= UNKNOWN_RADIUS_MM;
+
+/** @type {(mark: Mark) => string} */
+const labelInPicture = (mark) => mark.label + (isUnknown(mark) ? "?" : "");
 
 const ARROW_MM = 30;
 const TRAIL_SHADES = 6;
@@ -31,6 +43,8 @@ export function drawTrails({ pen, em }, { place }, fits) {
   const shown = fits.filter(
     (fit, index) => stride === 1 || !index || cell(fit) !== cell(fits[index - 1]),
   );
+  /** @param {Dipole} dipole */
+  const isKnown = (dipole) => !isUnknown(dipole);
   for (let shade = 0; shade < TRAIL_SHADES; shade++) {
     /** @type {Path2D[]} */
     const paths = [];
@@ -38,7 +52,7 @@ export function drawTrails({ pen, em }, { place }, fits) {
       Math.floor((shown.length * part) / TRAIL_SHADES),
     );
     for (let index = first; index < end; index++) {
-      for (const { slot, track, position } of shown[index].dipoles) {
+      for (const { slot, track, position } of shown[index].dipoles.filter(isKnown)) {
         const before = shown[index - 1]?.dipoles.find((other) => other.track === track)?.position;
         const joined = before && distance(before, position) < TRAIL_STEP_MM;
         const [x, y] = place(position);
@@ -87,7 +101,8 @@ export function drawRadius({ pen }, { place, scale }, { position, radius, tint }
  * @param {Pick<Projection, "place">} projection
  * @param {Mark} dipole
  */
-export function drawDipole(sheet, { place }, { slot, position, orientation, tint }) {
+export function drawDipole(sheet, { place }, dipole) {
+  const { position, orientation, tint } = dipole;
   const { pen, em } = sheet;
   const [[x, y], [tipX, tipY]] = [place(position), place(moved(position, orientation, ARROW_MM))];
   const [length, angle] = [Math.hypot(tipX - x, tipY - y), Math.atan2(tipY - y, tipX - x)];
@@ -107,7 +122,7 @@ export function drawDipole(sheet, { place }, { slot, position, orientation, tint
   const shapes = [polygon(outline), circle([x, y], 0.3 * em)];
   for (const shape of shapes) paint(pen, shape, { stroke: colour("panel"), width: 2 });
   for (const shape of shapes) paint(pen, shape, { fill: tint });
-  write(sheet, `d${slot + 1}`, at(-1.35 * em, 0), {
+  write(sheet, labelInPicture(dipole), at(-1.35 * em, 0), {
     fill: tint,
     bold: true,
     halo: true,
@@ -128,7 +143,8 @@ export function drawTruth({ pen, em }, { place }, position) {
  * @param {Projection} projection
  * @param {Mark} dipole A dipole of the running average.
  */
-export function drawAverageDipole({ pen, em }, { place }, { position, tint }) {
+export function drawAverageDipole(sheet, { place }, dipole) {
+  const [{ pen, em }, { position, tint }] = [sheet, dipole];
   const [[x, y], size] = [place(position), 0.5 * em];
   const diamond = polygon([
     [x - size, y],
@@ -137,4 +153,5 @@ export function drawAverageDipole({ pen, em }, { place }, { position, tint }) {
     [x, y + size],
   ]);
   paint(pen, diamond, { fill: colour("panel"), stroke: tint, width: 2 });
+  write(sheet, labelInPicture(dipole), [x, y - 2.2 * size], { fill: tint, bold: true, halo: true });
 }

@@ -2,8 +2,19 @@
 /** @import { Dipole, Fit, Region, Scene, Vector } from "./messages.js" */
 /** @import { Sketch } from "./sketch.js" */
 /** @import { Sheet } from "./canvas.js" */
+/** @import { Point } from "./geometry.js" */
 /** @import { Mark, Projection } from "./glyphs.js" */
-import { circle, colour, freshSheet, paint, polygon, polyline, write } from "./canvas.js";
+import {
+  circle,
+  clipped,
+  colour,
+  freshSheet,
+  paint,
+  pixelDensity,
+  polygon,
+  polyline,
+  write,
+} from "./canvas.js";
 import { drawCloud } from "./cloud.js";
 import { byId, element } from "./dom.js";
 import { plain, ticks } from "./format.js";
@@ -16,6 +27,7 @@ import {
   drawTrails,
   drawTruth,
 } from "./glyphs.js";
+import { writeRegionTags } from "./region-names.js";
 
 /**
  * @typedef {object} Marks
@@ -38,7 +50,7 @@ export class HeadView {
   #marks = element("canvas", "marks");
   #rotatable = false;
   #angles;
-  /** @type {{sketch: Sketch, key: string} | undefined} */
+  /** @type {{sketch: Sketch, key: string, scalp: Path2D} | undefined} */
   #drawn;
 
   /**
@@ -89,17 +101,23 @@ export class HeadView {
     if (!this.#marks.clientWidth) return;
     const sheet = freshSheet(this.#marks);
     const projection = this.#project(sheet, sketch);
-    const key = [sheet.width, sheet.height, devicePixelRatio, ...this.#angles].join();
+    const key = [sheet.width, sheet.height, pixelDensity(), ...this.#angles].join();
     if (this.#drawn?.sketch !== sketch || this.#drawn.key !== key) {
-      this.#drawn = { sketch, key };
+      this.#drawn = {
+        sketch,
+        key,
+        scalp: polygon(hull(sketch.scalp.flat().map(projection.place))),
+      };
       this.#drawBackdrop(projection, scene, sketch);
     }
     /** @param {Dipole} dipole */
     const nearness = (dipole) => dot(dipole.position, projection.view.toward);
     const farFirst = [...dipoles].sort((a, b) => nearness(a) - nearness(b));
     drawTrails(sheet, projection, trail);
-    for (const dipole of [...average, ...farFirst]) drawRadius(sheet, projection, dipole, false);
-    for (const dipole of farFirst) drawConfidence(sheet, projection, dipole);
+    clipped(sheet.pen, this.#drawn.scalp, () => {
+      for (const dipole of [...average, ...farFirst]) drawRadius(sheet, projection, dipole, false);
+      for (const dipole of farFirst) drawConfidence(sheet, projection, dipole);
+    });
     for (const position of truth) drawTruth(sheet, projection, position);
     for (const dipole of average) drawAverageDipole(sheet, projection, dipole);
     for (const dipole of farFirst) drawDipole(sheet, projection, dipole);
@@ -134,7 +152,10 @@ export class HeadView {
     if (this.#rotatable) drawWireframe(sheet, projection, sketch);
     else drawAxes(sheet, projection, sketch);
     drawSensors(sheet, projection, scene, sketch);
-    for (const region of scene.regions) drawRegion(sheet, projection, region, !this.#rotatable);
+    const bottoms = scene.regions.map((region) => drawRegion(sheet, projection, region));
+    if (!this.#rotatable) {
+      writeRegionTags(sheet, scene.regions, bottoms, { fill: colour("region"), halo: true });
+    }
     drawSides(sheet, projection, sketch, !this.#rotatable);
     // Lets a test turn pixels back into millimetres.
     this.#marks.dataset.mapping = JSON.stringify([
@@ -229,8 +250,11 @@ function drawSensors({ pen, em }, { place, view }, { sensors }, { center }) {
   paint(pen, near, { fill: colour("outline") });
 }
 
-/** @type {(sheet: Sheet, projection: Projection, region: Region, named: boolean) => void} */
-function drawRegion(sheet, { place, scale }, { name, center, radius, points }, named) {
+/**
+ * Returns the point below which the region's name belongs.
+ * @type {(sheet: Sheet, projection: Projection, region: Region) => Point}
+ */
+function drawRegion(sheet, { place, scale }, { center, radius, points }) {
   const outline = hull(points.map(place));
   const [x, y] = place(center);
   const path = points.length ? polygon(outline) : circle([x, y], radius * scale);
@@ -238,8 +262,7 @@ function drawRegion(sheet, { place, scale }, { name, center, radius, points }, n
   const fill = colour("region");
   paint(sheet.pen, path, { fill, alpha: 0.06 });
   paint(sheet.pen, path, { stroke: fill, dash: [4, 4], alpha: 0.85 });
-  if (named)
-    write(sheet, name, [x, bottom + 0.6 * sheet.em], { fill, halo: true, room: sheet.width / 2 });
+  return [x, bottom];
 }
 
 /** @type {(sheet: Sheet, projection: Projection, sketch: Sketch, inCorners: boolean) => void} */

@@ -1,6 +1,6 @@
 // A stack of plots that share their horizontal axis.
 /** @import { Pen, Sheet } from "./canvas.js" */
-import { colour, freshSheet, paint, polyline, write } from "./canvas.js";
+import { colour, freshSheet, paint, polyline, textWidth, write } from "./canvas.js";
 import { plain, ticks } from "./format.js";
 
 /** @typedef {(value: number) => number} Scale From a value to a pixel. */
@@ -11,7 +11,7 @@ import { plain, ticks } from "./format.js";
  * @property {string} unit
  * @property {string} [tint] The name's colour.
  * @property {[number, number]} [range] A lane without one is a thin strip for marks.
- * @property {(pen: Pen, x: Scale, y: Scale) => void} draw A strip's `y` runs from 0 to 1.
+ * @property {(pen: Pen, x: Scale, y: Scale, sheet: Sheet) => void} draw A strip's `y` runs from 0 to 1.
  */
 
 /**
@@ -21,12 +21,15 @@ import { plain, ticks } from "./format.js";
  * @property {number} zero The value that is labelled 0.
  * @property {number} finest The least step between ticks.
  * @property {string} unit
- * @property {number} nameEm The room for the lanes' names.
+ * @property {number} nameEm The least room for the lanes' names. Long names get more.
  */
 
 const STRIP_EM = 1.3;
 const LEAST_LANE_EM = 2.3;
 const AXIS_EM = 1.4;
+/** The lanes' names take at most this share of the width, which leaves most of it to the plots. */
+const MOST_NAME_SHARE = 0.25;
+const NAME_STYLE = { size: 0.9, bold: true };
 
 /**
  * @param {HTMLCanvasElement} canvas
@@ -41,7 +44,9 @@ export function drawLanes(canvas, axis, lanes) {
   canvas.style.minHeight = `${plots * LEAST_LANE_EM + fixedEm}em`;
   const sheet = freshSheet(canvas);
   const { pen, width, height, em } = sheet;
-  const [left, right, bottom] = [(axis.nameEm + 2.6) * em, width - 0.8 * em, height - AXIS_EM * em];
+  const longest = Math.max(...lanes.map(({ name }) => textWidth(sheet, name, NAME_STYLE)));
+  const nameRoom = Math.max(axis.nameEm * em, Math.min(longest, MOST_NAME_SHARE * width));
+  const [left, right, bottom] = [nameRoom + 2.6 * em, width - 0.8 * em, height - AXIS_EM * em];
   /** @type {Scale} */
   const x = (value) => left + ((value - axis.from) / (axis.to - axis.from)) * (right - left);
   drawAxis(sheet, axis, x, bottom);
@@ -53,7 +58,7 @@ export function drawLanes(canvas, axis, lanes) {
     const [base, span] = [top + size - 0.3 * em, size - 0.6 * em];
     /** @type {Scale} */
     const y = (value) => base - ((value - low) / (high - low)) * span;
-    labelLane(sheet, lane, axis.nameEm * em, y);
+    labelLane(sheet, lane, nameRoom, y);
     top += size;
     paint(
       pen,
@@ -67,7 +72,7 @@ export function drawLanes(canvas, axis, lanes) {
     pen.beginPath();
     pen.rect(left - 3, top - size, right - left + 6, size);
     pen.clip();
-    lane.draw(pen, x, y);
+    lane.draw(pen, x, y, sheet);
     pen.restore();
   }
   return { sheet, x, bottom };
@@ -97,9 +102,9 @@ function drawAxis(sheet, { from, to, zero, finest, unit }, x, bottom) {
 function labelLane(sheet, { name, unit, tint, range }, room, y) {
   const [low, high] = range ?? [0, 1];
   const [middle, em] = [y((low + high) / 2), sheet.em];
-  const style = { fill: tint ?? colour("ink"), size: 0.9, bold: true };
   write(sheet, name, [0, middle - (unit ? 0.5 * em : 0)], {
-    ...style,
+    ...NAME_STYLE,
+    fill: tint ?? colour("ink"),
     align: "left",
     room: range ? room : room + 2 * em,
   });

@@ -3,6 +3,7 @@
 import { byId, element, showIf } from "./dom.js";
 import { MAP_KINDS, topographyOf } from "./fields.js";
 import { drawMap } from "./map.js";
+import { regionTitle } from "./region-names.js";
 
 /**
  * @param {Scene} scene
@@ -16,9 +17,10 @@ export function showListening(scene, center, maps) {
     return topography ? { topography, signed } : [];
   });
   byId("region-maps").replaceChildren();
-  for (const { name, weights, strongest } of maps) {
+  for (const [region, { name, weights, strongest }] of maps.entries()) {
     const canvases = kinds.map(() => element("canvas"));
-    const caption = element("figcaption", "", element("b", "", name), element("br"), strongest);
+    const title = element("b", "", regionTitle(name, region));
+    const caption = element("figcaption", "", title, element("br"), strongest);
     const frames = canvases.map((canvas) => element("div", "map", canvas));
     byId("region-maps").append(element("figure", "", ...frames, caption));
     const grids = kinds.map(({ topography, signed }) =>

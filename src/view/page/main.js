@@ -3,7 +3,7 @@
 /** @import { Sketch } from "./sketch.js" */
 /** @import { Moment } from "./store.js" */
 import { Averages } from "./averages.js";
-import { slotColour } from "./canvas.js";
+import { pixelDensity, slotColour } from "./canvas.js";
 import { byId, showIf } from "./dom.js";
 import { followLive, playReport } from "./drivers.js";
 import { Fields } from "./fields.js";
@@ -12,7 +12,9 @@ import { HeadView } from "./heads.js";
 import { showHits } from "./hits.js";
 import { showListening } from "./listening.js";
 import { Mri } from "./mri.js";
+import { offerPicture, setPictureSource } from "./picture.js";
 import { showFit } from "./readouts.js";
+import { showRegionKey } from "./region-names.js";
 import { sketchOf } from "./sketch.js";
 import { SliceView } from "./slice-view.js";
 import { between, newestAt, Store } from "./store.js";
@@ -34,7 +36,7 @@ class Panels {
     new HeadView("free", 0.85, 0.45).makeRotatable(() => this.show()),
   ];
   /** @type {Moment} */ #moment = { now: 0, from: -1, to: 0 };
-  /** @type {{scene: Scene, sketch: Sketch} | undefined} */ #model;
+  /** @type {{scene: Scene, sketch: Sketch, density?: number} | undefined} */ #model;
   /** @type {{packed: PackedMri, mri?: Mri} | undefined} */ #unpacking;
   #drawIsDue = false;
 
@@ -42,6 +44,14 @@ class Panels {
   constructor(store) {
     this.store = store;
     new ResizeObserver(() => this.show()).observe(this.traces.canvas);
+    setPictureSource({
+      redraw: () => this.#drawNow(),
+      clock: () => ({ now: this.#moment.now, live: !store.recording }),
+    });
+    offerPicture(byId("heads"), byId("head-legend"));
+    for (const id of ["slices", "traces", "hits", "dipoles", "listening", "fields"]) {
+      offerPicture(byId(id));
+    }
   }
 
   /** Draws at the next frame, which a hidden tab never has. */
@@ -51,14 +61,28 @@ class Panels {
     this.#drawIsDue = true;
     requestAnimationFrame(() => {
       this.#drawIsDue = false;
-      const { scene } = this.store;
-      if (!scene) return;
-      const sketch = this.#model?.scene === scene ? this.#model.sketch : this.#reset(scene);
+      const isFirst = this.#model?.scene !== this.store.scene;
       const began = performance.now();
-      this.#draw(scene, sketch);
-      // Canvases are painted after this callback, and that is most of the cost.
-      setTimeout(() => (this.lastDrawMs = performance.now() - began));
+      this.#drawNow();
+      // Canvases are painted after this callback, and that is most of the cost. A scene's first
+      // drawing includes work that is done only once.
+      if (!isFirst) setTimeout(() => (this.lastDrawMs = performance.now() - began));
     });
+  }
+
+  #drawNow() {
+    const { scene, recording, hits } = this.store;
+    // Without a scene, what the panels hold is from an earlier run.
+    document.body.classList.toggle("empty", !scene);
+    if (!scene) return;
+    const model = this.#model?.scene === scene ? this.#model : this.#reset(scene);
+    // These two panels are the same at every moment.
+    if (model.density !== pixelDensity()) {
+      model.density = pixelDensity();
+      showListening(scene, model.sketch.center, recording?.region_maps ?? []);
+      showHits(scene, hits);
+    }
+    this.#draw(scene, model.sketch);
   }
 
   /** @param {Scene} scene */
@@ -66,13 +90,13 @@ class Panels {
     const sketch = sketchOf(scene);
     this.#model = { scene, sketch };
     this.#fields.reset(scene, sketch.center);
-    showListening(scene, sketch.center, this.store.recording?.region_maps ?? []);
-    showHits(scene, this.store.hits);
     this.#averages.reset(scene);
     this.#slices.reset(scene);
     showIf("key-region", scene.regions.length > 0);
+    showRegionKey(scene.regions);
     showIf("key-average", scene.codes.length > 0);
-    return sketch;
+    showIf("key-trigger", scene.triggers.length > 0);
+    return this.#model;
   }
 
   /** The store's MRI, once it has been unpacked. */
@@ -94,11 +118,14 @@ class Panels {
    */
   #draw(scene, sketch) {
     const { store } = this;
-    const { now, from, to } = this.#moment;
-    const fit = newestAt(store.fits, now);
+    const { now, from, to, stale } = this.#moment;
+    const fit = stale ? undefined : newestAt(store.fits, now);
+    // A report's last fit may come before its last trial, and its end shows the final average.
+    const averageTime = store.recording && fit === store.fits.at(-1) ? Infinity : now;
     const truth = (newestAt(store.truths, now) ?? store.truths.at(0))?.positions;
     showFit(scene, fit, truth);
     showIf("key-truth", truth !== undefined);
+    for (const id of ["key-kept", "key-rejected"]) showIf(id, store.hasEvents);
     const marks = {
       trail: between(store.fits, now - TRAIL_SHARE * (to - from), now),
       dipoles: (fit?.dipoles ?? []).map((dipole) => ({
@@ -107,7 +134,7 @@ class Panels {
         tint: slotColour(dipole.slot),
       })),
       truth: truth ?? [],
-      average: this.#averages.draw(scene, store, now),
+      average: this.#averages.draw(scene, store, averageTime),
     };
     this.#slices.draw(scene, this.#mri(), sketch.spacing, [...marks.average, ...marks.dipoles]);
     for (const head of this.#heads) head.draw(scene, sketch, marks);

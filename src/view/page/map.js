@@ -1,6 +1,6 @@
 // One map of values over the head, seen from above with the nose at the top.
 /** @import { Topography } from "./topography.js" */
-import { circle, colour, freshSheet, paint, penOf, polyline, write } from "./canvas.js";
+import { circle, colour, freshSheet, paint, penOf, polyline, saltire, write } from "./canvas.js";
 import { element } from "./dom.js";
 import { contours, MAP_CELLS } from "./topography.js";
 
@@ -52,6 +52,10 @@ export function drawMap(canvas, topography, grid, limit) {
   pen.restore();
   const dots = places.reduce((path, place) => circle(place, 0.011, path), new Path2D());
   paint(pen, dots, { fill: colour("ink"), alpha: 0.45 });
+  for (const place of topography.leftOutPlaces) {
+    paint(pen, saltire(place, 0.05), { stroke: colour("panel"), width: 3 / radius });
+    paint(pen, saltire(place, 0.05), { stroke: colour("ink"), width: 1.2 / radius });
+  }
   polyline(
     [
       [-0.12, -0.993],

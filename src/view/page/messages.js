@@ -36,8 +36,9 @@
 /** @typedef {{time: number, status: number, gof: number | null, dipoles: Dipole[]}} Fit */
 /** @typedef {{time: number, low: (number | null)[], high: (number | null)[]}} Wave */
 /** @typedef {{time: number, index: number}} Trigger */
+/** @typedef {{time: number, code: number, kept: boolean}} MarkedEvent */
 /** @typedef {{time: number, positions: Vector[]}} Truth */
-/** @typedef {(number | null)[]} SensorValues In SI units. */
+/** @typedef {(number | null)[]} SensorValues In SI units. `null` for a sensor that is not in the fit. */
 /** @typedef {{time: number, sample_time: number, measured: SensorValues, fitted: SensorValues}} Field */
 /** @typedef {{name: string, weights: number[], strongest: string}} RegionMap A weight per sensor. */
 
@@ -91,7 +92,7 @@
  * @property {Condition[]} [hits] Only in a report.
  * @property {Field[]} [fields]
  * @property {Average} [average]
- * @property {{fits: Fit[], waves: Wave[], triggers: Trigger[], truths: Truth[]}} [batch]
+ * @property {{fits: Fit[], waves: Wave[], triggers: Trigger[], truths: Truth[], events?: MarkedEvent[]}} [batch]
  */
 
 export {};

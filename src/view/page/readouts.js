@@ -4,15 +4,25 @@ import { slotColour } from "./canvas.js";
 import { byId, byIdOfType, element, setText, showIf } from "./dom.js";
 import { brief, fixed } from "./format.js";
 import { distance } from "./geometry.js";
+import { isUnknown, markLabel } from "./glyphs.js";
 
 /** @typedef {{label: string, value: string, detail?: string, warning?: boolean}} Figure */
-/** @typedef {{title: string, detail: string}} Alarm */
+
+/**
+ * @typedef {object} Alarm
+ * @property {string} title
+ * @property {string} detail
+ * @property {boolean} [stale] The pictures are old.
+ * @property {boolean} [silent] diptrack is not heard from, so the header's figures are old too.
+ */
 
 /** By status code. */
 const STATUS_NAMES = ["Tracking", "Filling the window", "Calibrating", "Artifact", "No data"];
 export const STATUS_NO_DATA = 4;
 /** Above this, updates are about to be skipped. */
 const HIGH_LOAD_PERCENT = 80;
+/** The columns of x, y and z in the table of dipoles. */
+const POSITION_COLUMNS = [2, 3, 4];
 
 /**
  * @param {Health} health
@@ -81,8 +91,19 @@ function showHeader(name, figures) {
   });
 }
 
+/** Takes the values out of the header, until `showHealth` has new ones. */
+function blankHeader() {
+  for (const definition of byId("health").querySelectorAll("dd")) {
+    setText(definition, "–");
+    definition.title = "";
+    definition.classList.remove("warning");
+  }
+}
+
 /** @param {Alarm | undefined} alarm */
 export function showAlarm(alarm) {
+  if (alarm?.silent) blankHeader();
+  document.body.classList.toggle("stale", alarm?.stale === true);
   showIf("banner", alarm !== undefined);
   showIf("status", alarm === undefined);
   setText(byId("banner-title"), alarm?.title ?? "");
@@ -112,17 +133,22 @@ export function showFit({ slots }, fit, truth) {
   }
   [...body.rows].forEach((row, slot) => {
     const dipole = fit?.dipoles.find((candidate) => candidate.slot === slot);
+    const unknown = dipole !== undefined && isUnknown(dipole);
     const texts = dipole && [
       String(dipole.track),
-      ...dipole.position.map((mm) => fixed(mm, 1)),
+      ...(unknown ? ["position unknown", "", ""] : dipole.position.map((mm) => fixed(mm, 1))),
       fixed(dipole.radius, 0),
       brief(dipole.amplitude),
       brief(dipole.volume),
-      truth?.length
+      truth?.length && !unknown
         ? fixed(Math.min(...truth.map((place) => distance(place, dipole.position))), 1)
         : "–",
     ];
     [...row.cells].slice(1).forEach((cell, column) => setText(cell, texts?.[column] ?? "–"));
+    // The words take the place of all three coordinates.
+    const [first, ...others] = POSITION_COLUMNS.map((column) => row.cells[column]);
+    first.colSpan = unknown ? POSITION_COLUMNS.length : 1;
+    for (const cell of others) cell.hidden = unknown;
   });
 }
 
@@ -131,5 +157,5 @@ function emptyRow(slot, columns) {
   const swatch = element("i");
   swatch.style.background = slotColour(slot);
   const cells = Array.from({ length: columns }, () => element("td"));
-  return element("tr", "", element("td", "", swatch, `d${slot + 1}`), ...cells);
+  return element("tr", "", element("td", "", swatch, markLabel(slot, false)), ...cells);
 }

@@ -3,14 +3,12 @@
 /** @import { Mark } from "./glyphs.js" */
 /** @import { Mri } from "./mri.js" */
 /** @import { SliceFigure } from "./slices.js" */
-import { blankSheet, freshSheet } from "./canvas.js";
+import { freshSheet } from "./canvas.js";
 import { byId, byIdOfType, element, setText, showIf } from "./dom.js";
 import { mapped } from "./geometry.js";
-import { markLabel } from "./glyphs.js";
+import { isUnknown, markLabel } from "./glyphs.js";
 import { describeSlices, drawSlices } from "./slices.js";
 
-/** A saved picture has this size whatever the window's: 180 mm wide at about 420 dpi. */
-const SAVED = { width: 1000, height: 410, em: 16, density: 3 };
 /** @type {Vector} */
 const MIDDLE_OF_BRAIN = [0, -20, 15];
 
@@ -30,7 +28,6 @@ export class SliceView {
         redraw();
       };
     }
-    byId("save").onclick = () => this.#save();
   }
 
   /** @param {Scene} scene */
@@ -70,8 +67,9 @@ export class SliceView {
     for (const button of byId("chosen").children) {
       button.ariaPressed = String(button.textContent === (this.#choice ?? chosen?.label));
     }
-    // Without a dipole the slices stay where they were, so that a blink does not make them jump.
-    const position = chosen?.position ?? (this.#figure ? undefined : regions.at(0)?.center);
+    // Without a known position the slices stay where they were, so that a blink does not make them jump.
+    const known = chosen && !isUnknown(chosen) ? chosen.position : undefined;
+    const position = known ?? (this.#figure ? undefined : regions.at(0)?.center);
     const through = position
       ? mapped(anatomy.head_to_mni, position)
       : (this.#figure?.through ?? MIDDLE_OF_BRAIN);
@@ -81,12 +79,5 @@ export class SliceView {
     this.#canvas.dataset.mappings = JSON.stringify(mappings);
     this.#canvas.ariaLabel = Object.values(describeSlices(this.#figure)).join(" ");
     setText(byId("subject"), `of ${anatomy.subject}, in MNI space`);
-  }
-
-  #save() {
-    if (!this.#figure) return;
-    const canvas = element("canvas");
-    drawSlices(blankSheet(canvas, SAVED), this.#figure);
-    Object.assign(element("a"), { href: canvas.toDataURL(), download: "slices.png" }).click();
   }
 }

@@ -4,11 +4,12 @@
 /** @import { Point } from "./geometry.js" */
 /** @import { Mark } from "./glyphs.js" */
 /** @import { Mri } from "./mri.js" */
-import { circle, colour, paint, polygon, polyline, write } from "./canvas.js";
+import { circle, clipped, colour, paint, polygon, polyline, write } from "./canvas.js";
 import { fixed } from "./format.js";
 import { hull, mapped, meanScale } from "./geometry.js";
-import { drawDipole, drawRadius } from "./glyphs.js";
+import { drawDipole, drawRadius, isUnknown, UNKNOWN_RADIUS_MM } from "./glyphs.js";
 import { MNI_BOX } from "./mri.js";
+import { writeRegionTags } from "./region-names.js";
 
 /**
  * @typedef {object} SliceFigure
@@ -26,6 +27,7 @@ import { MNI_BOX } from "./mri.js";
  * @property {(position: Vector) => Point} place
  * @property {(position: Vector) => number} depth The distance from the slice, in mm.
  * @property {number} scale In px/mm.
+ * @property {Path2D} frame The edge of its picture.
  */
 
 /** MNI axes. As in the head views, the subject is seen from the right, the back and the top. */
@@ -73,11 +75,16 @@ export function drawSlices(sheet, figure) {
 
     pen.imageSmoothingQuality = "high";
     pen.drawImage(figure.mri.slice(plane, at), left, top, wide, high);
-    if (figure.chosen) drawCrosshair(sheet, pixelOf(figure.through), [left, top, wide, high]);
+    if (figure.chosen && !isUnknown(figure.chosen)) {
+      drawCrosshair(sheet, pixelOf(figure.through), [left, top, wide, high]);
+    }
+    const frame = new Path2D();
+    frame.rect(left, top, wide, high);
     drawOnSlice(sheet, figure, {
       place: (position) => pixelOf(mapped(toMni, position)),
       depth: (position) => Math.abs(mapped(toMni, position)[plane.normal] - at) / meanScale(toMni),
       scale: scale * meanScale(toMni),
+      frame,
     });
 
     const style = { fill: colour("film-ink"), size: 1.1, bold: true };
@@ -99,6 +106,10 @@ export function drawSlices(sheet, figure) {
  */
 export function describeSlices({ anatomy, chosen, through }) {
   if (!chosen) return { title: "No dipole", figures: "" };
+  if (isUnknown(chosen)) {
+    const figures = `radius at its limit, ${UNKNOWN_RADIUS_MM} mm`;
+    return { title: `${chosen.label}: position unknown`, figures };
+  }
   const area = anatomy.areas[chosen.area] ?? "no grey matter within 10 mm";
   const radius = chosen.radius === null ? "" : ` ± ${fixed(chosen.radius, 0)}`;
   return {
@@ -127,22 +138,24 @@ function drawCrosshair({ pen }, [x, y], [left, top, width, height]) {
 
 /** @type {(sheet: Sheet, figure: SliceFigure, slice: Slice) => void} */
 function drawOnSlice(sheet, { regions, spacing, chosen, marks }, slice) {
-  for (const region of regions) drawRegionOnSlice(sheet, slice, region, spacing);
+  const bottoms = regions.map((region) => drawRegionOnSlice(sheet, slice, region, spacing));
+  writeRegionTags(sheet, regions, bottoms, { fill: colour("film-region"), halo: colour("film") });
   for (const mark of marks) {
-    if (mark !== chosen && slice.depth(mark.position) < NEAR_SLICE_MM)
+    if (mark !== chosen && !isUnknown(mark) && slice.depth(mark.position) < NEAR_SLICE_MM)
       drawDipole(sheet, slice, mark);
   }
-  if (!chosen) return;
-  drawRadius(sheet, slice, chosen, true);
+  if (!chosen || isUnknown(chosen)) return;
+  clipped(sheet.pen, slice.frame, () => drawRadius(sheet, slice, chosen, true));
   drawDipole(sheet, slice, chosen);
 }
 
 /**
- * The region's outline as seen across the slice, with a tint where the slice cuts it.
- * @type {(sheet: Sheet, slice: Slice, region: Region, spacing: number) => void}
+ * The region's outline as seen across the slice, with a tint where the slice cuts it. Returns the
+ * point below which its name belongs.
+ * @type {(sheet: Sheet, slice: Slice, region: Region, spacing: number) => Point}
  */
 function drawRegionOnSlice(sheet, { place, depth, scale }, region, spacing) {
-  const { name, center, radius, points } = region;
+  const { center, radius, points } = region;
   // Each source point stands for a ball that is large enough to leave no gap to its neighbours.
   const [centres, size] = points.length ? [points, 0.85 * spacing] : [[center], radius];
   const cut = new Path2D();
@@ -157,6 +170,5 @@ function drawRegionOnSlice(sheet, { place, depth, scale }, region, spacing) {
   const outline = points.length ? polygon(rim) : circle([x, y], radius * scale);
   paint(sheet.pen, outline, { stroke: fill, dash: [3, 4], alpha: 0.9 });
   const bottom = points.length ? Math.max(...rim.map((point) => point[1])) : y + radius * scale;
-  const style = { fill, halo: colour("film"), room: sheet.width / 6 };
-  write(sheet, name, [x, bottom + 0.7 * sheet.em], style);
+  return [x, bottom];
 }

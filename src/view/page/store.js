@@ -2,7 +2,13 @@
 /** @import { Average } from "./average-messages.js" */
 /** @import * as wire from "./messages.js" */
 
-/** @typedef {{now: number, from: number, to: number}} Moment The time shown, and the plot's limits. */
+/**
+ * @typedef {object} Moment
+ * @property {number} now The time shown.
+ * @property {number} from The time plot's limits.
+ * @property {number} to
+ * @property {boolean} [stale] The run is live, and its newest results are no longer current.
+ */
 
 /**
  * How many items are at or before `time`.
@@ -55,6 +61,7 @@ export class Store {
   /** @type {wire.Fit[]} */ fits = [];
   /** @type {wire.Wave[]} */ waves = [];
   /** @type {wire.Trigger[]} */ triggers = [];
+  /** @type {wire.MarkedEvent[]} */ events = [];
   /** @type {wire.Truth[]} */ truths = [];
   /** @type {wire.Field[]} */ fields = [];
   /** @type {wire.Condition[]} */ hits = [];
@@ -63,11 +70,8 @@ export class Store {
   /** @param {wire.Message} message */
   take({ scene, mri, health, recording, hits, fields, average, batch }) {
     if (scene) {
+      this.forgetScene();
       this.scene = scene;
-      this.mri = undefined;
-      this.fields = [];
-      this.averages.clear();
-      for (const series of this.#series()) series.length = 0;
     }
     this.mri = mri ?? this.mri;
     this.health = health ?? this.health;
@@ -76,11 +80,25 @@ export class Store {
     if (fields) this.fields = fields.sort((a, b) => a.time - b.time);
     if (average) this.averages.set(average.code, average);
     if (batch) {
+      this.#addEvents(batch.events ?? [], batch.fits.at(0));
       this.#extend(this.fits, batch.fits);
       this.#extend(this.waves, batch.waves);
       this.#extend(this.triggers, batch.triggers);
       this.#extend(this.truths, batch.truths);
     }
+  }
+
+  /** Forgets the scene and all its results. */
+  forgetScene() {
+    this.scene = this.mri = undefined;
+    this.fields = [];
+    this.averages.clear();
+    for (const series of this.#series()) series.length = 0;
+  }
+
+  /** Whether the run is set to use events, or has had some. */
+  get hasEvents() {
+    return Boolean(this.scene?.codes.length || this.events.length);
   }
 
   /** The time of the newest result. */
@@ -96,7 +114,20 @@ export class Store {
   }
 
   #series() {
-    return [this.fits, this.waves, this.triggers, this.truths];
+    return [this.fits, this.waves, this.triggers, this.events, this.truths];
+  }
+
+  /**
+   * Events arrive late and out of order, so an early one replaces nothing. Only the fits show that
+   * the timestamps have jumped back.
+   * @param {wire.MarkedEvent[]} events
+   * @param {wire.Fit | undefined} nextFit The first fit that arrives with them.
+   */
+  #addEvents(events, nextFit) {
+    if (!this.recording && nextFit && nextFit.time < (this.fits.at(-1)?.time ?? -Infinity)) {
+      this.events.length = countUntil(this.events, nextFit.time);
+    }
+    this.events = this.events.concat(events).sort((a, b) => a.time - b.time);
   }
 
   /**

@@ -14,14 +14,19 @@ export class Topography {
   sites = [];
   /** @type {Point[]} The sites, within the unit disc. */
   places;
+  /** @type {Point[]} Where the sites are whose sensors are all left out. */
+  leftOutPlaces;
   /** @type {{sites: number[], weights: number[], opacity: number}[]} */
   cells;
 
   /**
    * @param {{index: number, position: Vector}[]} sensors Of one kind.
    * @param {Vector} center
+   * @param {number[]} leftOut The indices of sensors that have no value.
    */
-  constructor(sensors, center) {
+  constructor(sensors, center, leftOut = []) {
+    this.sensors = sensors;
+    this.center = center;
     for (const { index, position } of sensors) {
       const site = this.sites.find((known) => distance(known.position, position) < SITE_MM);
       if (site) site.sensors.push(index);
@@ -32,6 +37,14 @@ export class Topography {
       Math.min(1, ...rangesFrom(place, this.places).filter((_, other) => other !== own)),
     );
     const spacing = Math.max(median(neighbours), 1 / MAP_CELLS);
+    // The layout above is that of all sensors, so the map keeps its shape when one fails.
+    for (const site of this.sites) {
+      site.sensors = site.sensors.filter((sensor) => !leftOut.includes(sensor));
+    }
+    const isUsed = this.sites.map((site) => site.sensors.length > 0);
+    this.leftOutPlaces = this.places.filter((_, site) => !isUsed[site]);
+    this.places = this.places.filter((_, site) => isUsed[site]);
+    this.sites = this.sites.filter((_, site) => isUsed[site]);
     this.cells = Array.from({ length: MAP_CELLS ** 2 }, (_, cell) => {
       const [column, row] = [cell % MAP_CELLS, Math.floor(cell / MAP_CELLS)];
       return blend(rangesFrom([cellCenter(column), cellCenter(row)], this.places), spacing);

@@ -1,13 +1,24 @@
-// The time plot: waveforms, region amplitudes, trigger marks and the goodness of fit.
-/** @import { Fit, Scene, Trigger, Wave } from "./messages.js" */
+// The time plot: waveforms, region amplitudes, marks of triggers and events, and the goodness of fit.
+/** @import { Fit, MarkedEvent, Scene, Trigger, Wave } from "./messages.js" */
 /** @import { Point } from "./geometry.js" */
 /** @import { Lane, Scale } from "./lanes.js" */
 /** @import { Moment, Store } from "./store.js" */
-import { colour, paint, polyline, slotColour } from "./canvas.js";
+import {
+  circle,
+  colour,
+  paint,
+  polyline,
+  saltire,
+  slotColour,
+  textWidth,
+  write,
+} from "./canvas.js";
 import { byIdOfType } from "./dom.js";
 import { roundUp } from "./format.js";
 import { median } from "./geometry.js";
+import { markLabel } from "./glyphs.js";
 import { drawLanes } from "./lanes.js";
+import { regionTitle } from "./region-names.js";
 import { between } from "./store.js";
 
 export class Traces {
@@ -28,8 +39,11 @@ export class Traces {
     const triggers = between(store.triggers, from, to);
     const lanes = [
       ...Array.from({ length: scene.slots }, (_, slot) => slotLane(waves, slot)),
-      ...scene.regions.map(({ name }, index) => regionLane(waves, name, scene.slots + 2 * index)),
+      ...scene.regions.map(({ name }, index) =>
+        regionLane(waves, regionTitle(name, index), scene.slots + 2 * index),
+      ),
       ...scene.triggers.map((name, index) => triggerLane(triggers, name, index)),
+      ...(store.hasEvents ? [eventLane(between(store.events, from, to))] : []),
       fitLane(fits),
     ];
     const axis = {
@@ -42,6 +56,8 @@ export class Traces {
     };
     const { sheet, x, bottom } = drawLanes(this.canvas, axis, lanes);
     this.timeAt = (pixel) => from + ((pixel - x(from)) / (x(to) - x(from))) * (to - from);
+    // Lets a test turn times into pixels.
+    this.canvas.dataset.mapping = JSON.stringify([x(0), x(1) - x(0)]);
 
     /** @type {(time: number, path?: Path2D) => Path2D} */
     const upright = (time, path) =>
@@ -66,7 +82,7 @@ export class Traces {
 function slotLane(waves, slot) {
   const [limit, tint] = [limitOf(waves, [slot]), slotColour(slot)];
   return {
-    name: `d${slot + 1}`,
+    name: markLabel(slot, false),
     unit: "nAm",
     tint,
     range: [-limit, limit],
@@ -113,6 +129,30 @@ function triggerLane(triggers, name, index) {
         );
       }
       paint(pen, path, { fill: colour("ink") });
+    },
+  };
+}
+
+/**
+ * A dot for each kept event and a cross for each rejected one, with its code where there is room.
+ * @type {(events: MarkedEvent[]) => Lane}
+ */
+function eventLane(events) {
+  return {
+    name: "Events",
+    unit: "",
+    draw(pen, x, y, sheet) {
+      const [dots, crosses, half] = [new Path2D(), new Path2D(), 0.25 * sheet.em];
+      events.forEach(({ time, code, kept }, index) => {
+        if (kept) circle([x(time), y(0.5)], half, dots);
+        else saltire([x(time), y(0.5)], half, crosses);
+        const room = x(events[index + 1]?.time ?? Infinity) - x(time) - 3 * half;
+        if (room > textWidth(sheet, String(code), {})) {
+          write(sheet, String(code), [x(time) + 1.6 * half, y(0.5)], { align: "left" });
+        }
+      });
+      paint(pen, dots, { fill: colour("ink") });
+      paint(pen, crosses, { stroke: colour("alarm"), width: 2 });
     },
   };
 }
