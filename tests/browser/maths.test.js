@@ -1,7 +1,7 @@
 // The page's geometry against known answers. These need no browser.
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { camera, heading, shadowOfEllipsoid } from "../../src/view/page/geometry.js";
+import { camera, heading, moved, shadowOfEllipsoid } from "../../src/view/page/geometry.js";
 import { Store } from "../../src/view/page/store.js";
 import { MAP_CELLS, Topography } from "../../src/view/page/topography.js";
 
@@ -49,6 +49,29 @@ test("a map has the front at its top and the right on its right", () => {
   );
   const topRight = MAP_CELLS - 1;
   assert.ok(rightward[topRight] > 0.3 && forward[topRight] > 0.3);
+});
+
+test("a map is made without a sensor that is left out", () => {
+  const sensors = [0, 1, 2, 3, 4, 5].map((index) => ({
+    index,
+    position: moved([0, 0, 0], heading(index, 0.3 + index / 5), 90),
+  }));
+  const [whole, map] = [[], [2]].map((leftOut) => new Topography(sensors, [0, 0, 0], leftOut));
+  const grid = map.interpolate(map.atSites((sensor) => (sensor === 2 ? 0 : 5), true));
+  for (const value of grid) assertClose(value, 5);
+  assert.deepEqual(map.leftOutPlaces, [whole.places[2]]);
+});
+
+test("late events take their place in time, and replace nothing", () => {
+  const store = new Store();
+  for (const time of [3, 1, 2]) {
+    const events = [{ time, code: 1, kept: true }];
+    store.take({ batch: { fits: [], waves: [], triggers: [], truths: [], events } });
+  }
+  assert.deepEqual(
+    store.events.map(({ time }) => time),
+    [1, 2, 3],
+  );
 });
 
 test("a live page forgets old results, and survives time running backwards", () => {

@@ -5,8 +5,7 @@ import { after, test } from "node:test";
 import { pathToFileURL } from "node:url";
 import { drawnDipoles, pictureOf, redOfMap, slicePixels } from "./pixels.js";
 import { writeRecording } from "./recording.js";
-import { fetchNews, Lab, launchChromium, openPage, until } from "./support.js";
-/** @import { TestContext } from "node:test" */
+import { fetchNews, launchChromium, newLab, openPage, until } from "./support.js";
 
 const HOSTILE = `<img src=x onerror="document.title=1"></script><b>&amp;`;
 const ALL_VIEWS = ["side", "back", "top"];
@@ -14,21 +13,11 @@ const ALL_VIEWS = ["side", "back", "top"];
 const browser = await launchChromium();
 after(() => browser.close());
 
-/** @param {TestContext} context */
-function newLab(context) {
-  const lab = new Lab();
-  context.after(async () => {
-    await Promise.all(browser.contexts().map((pages) => pages.close()));
-    await lab.close();
-  });
-  return lab;
-}
-
 /** @type {(a: number[], b: number[]) => number} */
 const apart = (a, b) => Math.hypot(...a.map((value, axis) => value - b[axis]));
 
 test("the demo's dipoles are drawn where the sources are, and move", async (context) => {
-  const demo = newLab(context).start("demo", "--view", "0");
+  const demo = newLab(context, browser).start("demo", "--view", "0");
   const address = await demo.address();
   const { page, faults } = await openPage(browser, address);
 
@@ -75,7 +64,7 @@ test("the demo's dipoles are drawn where the sources are, and move", async (cont
 });
 
 test("a hostile name stays text, and the banner follows the sender", async (context) => {
-  const lab = newLab(context);
+  const lab = newLab(context, browser);
   const recording = writeRecording(lab, "eeg.vhdr");
   const config = lab.write("run.yaml", JSON.stringify({ input: { stream: { name: HOSTILE } } }));
   const address = await lab.start("run", config, "--view", "0").address();
@@ -105,7 +94,7 @@ test("a hostile name stays text, and the banner follows the sender", async (cont
 });
 
 test("a report shows the rows of the tracks as its slider moves", async (context) => {
-  const lab = newLab(context);
+  const lab = newLab(context, browser);
   const name = "<img src=x onerror=alert(1)>.vhdr";
   const settings = {
     solver: { dipoles: 1 },
@@ -161,7 +150,7 @@ test("a report shows the rows of the tracks as its slider moves", async (context
 const DATA = process.env.DIPTRACK_DATA;
 
 test("a source on the left is on the left of the MRI", { skip: !DATA }, async (context) => {
-  const lab = newLab(context);
+  const lab = newLab(context, browser);
   const settings = {
     anatomy: { subject: `${DATA}/subjects/fsaverage` },
     regions: [{ name: "hand", area: "ctx-lh-precentral" }],

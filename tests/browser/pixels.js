@@ -4,7 +4,7 @@
 /** Which head axes run right and up in each view, as the captions and the letters say. */
 const VIEW_AXES = { side: [1, 2], back: [0, 2], top: [0, 1] };
 /** Okabe and Ito's blue, vermilion and green. */
-const SLOT_COLOURS = [
+export const SLOT_COLOURS = [
   [0, 114, 178],
   [213, 94, 0],
   [0, 158, 115],
@@ -89,4 +89,72 @@ export function slicePixels(page, mni) {
       return [...(pen?.getImageData(0, 0, 1, 1).data ?? [])];
     });
   }, mni);
+}
+
+/**
+ * The box around a canvas's pixels that are near a colour, and their count.
+ * @param {Page} page
+ * @param {string} source A canvas's selector, or a picture as a data URL.
+ * @param {number[]} rgb
+ */
+export function paintOf(page, source, rgb) {
+  return page.evaluate(
+    async ({ source, rgb }) => {
+      const picture = source.startsWith("data:")
+        ? Object.assign(new Image(), { src: source })
+        : /** @type {HTMLCanvasElement} */ (document.querySelector(source));
+      if (picture instanceof Image) await picture.decode();
+      const { width, height } = picture;
+      const pen = new OffscreenCanvas(width, height).getContext("2d");
+      pen?.drawImage(picture, 0, 0);
+      const data = pen?.getImageData(0, 0, width, height).data ?? [];
+      const box = { count: 0, left: width, right: -1, top: height, bottom: -1 };
+      for (let pixel = 0; pixel < width * height; pixel++) {
+        const isNear = rgb.every((value, part) => Math.abs(data[4 * pixel + part] - value) < 12);
+        if (!isNear || data[4 * pixel + 3] < 100) continue;
+        const [x, y] = [pixel % width, Math.floor(pixel / width)];
+        box.count++;
+        [box.left, box.right] = [Math.min(box.left, x), Math.max(box.right, x)];
+        [box.top, box.bottom] = [Math.min(box.top, y), Math.max(box.bottom, y)];
+      }
+      return box;
+    },
+    { source, rgb },
+  );
+}
+
+/**
+ * What the page writes on its canvases while `act` runs, and in the frame after it.
+ * @param {Page} page
+ * @param {() => Promise<unknown>} act
+ * @returns {Promise<{text: string, panel: string, x: number, y: number}[]>} `panel` is the nearest id.
+ */
+export async function writtenDuring(page, act) {
+  const spy = await page.evaluateHandle(() => {
+    const pens = CanvasRenderingContext2D.prototype;
+    const { fillText } = pens;
+    /** @type {{text: string, panel: string, x: number, y: number}[]} */
+    const written = [];
+    pens.fillText = function (text, x, y) {
+      written.push({ text, panel: this.canvas.closest("[id]")?.id ?? "", x, y });
+      fillText.call(this, text, x, y);
+    };
+    return () => {
+      pens.fillText = fillText;
+      return written;
+    };
+  });
+  await act();
+  await settled(page);
+  return spy.evaluate((finish) => finish());
+}
+
+/**
+ * Waits until the page has drawn what is due. A change of size takes two frames.
+ * @param {Page} page
+ */
+export function settled(page) {
+  return page.evaluate(async () => {
+    for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
+  });
 }

@@ -17,8 +17,9 @@ const ELECTRODES = Object.entries({
  * Writes twelve seconds as BrainVision, with a marker of code 1 every half second.
  * @param {Lab} lab
  * @param {string} name The header's file name.
+ * @param {(label: string, time: number) => boolean} isFlat Whether an electrode gives no signal.
  */
-export function writeRecording(lab, name) {
+export function writeRecording(lab, name, isFlat = () => false) {
   /** @type {Vector} In head radii, and it points outwards. */
   const source = [-0.35, -0.35, 0.3];
   const pattern = ELECTRODES.map(([, [azimuth, elevation]]) => {
@@ -27,6 +28,7 @@ export function writeRecording(lab, name) {
   });
   const samples = Float32Array.from({ length: 12 * RATE_HZ * pattern.length }, (_, index) => {
     const time = Math.floor(index / pattern.length) / RATE_HZ;
+    if (isFlat(ELECTRODES[index % pattern.length][0], time)) return 0;
     const noise = Math.sin(index ** 2);
     return 8 * pattern[index % pattern.length] * Math.sin(20 * Math.PI * time) + noise;
   });

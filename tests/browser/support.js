@@ -6,7 +6,9 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { gunzipSync, gzipSync } from "node:zlib";
 import { chromium } from "playwright-core";
+/** @import { TestContext } from "node:test" */
 /** @import { Browser } from "playwright-core" */
 /** @import { Message } from "../../src/view/page/messages.js" */
 
@@ -69,6 +71,21 @@ export class Lab {
     );
   }
 
+  /**
+   * Changes the messages that a report carries, to show results that no small recording gives.
+   * @param {string} name
+   * @param {(message: Message) => void} edit
+   */
+  editReport(name, edit) {
+    const html = readFileSync(this.path(name), "utf8");
+    const edited = html.replace(/(?<=id="recording">)[^<]+/, (packed) => {
+      const messages = JSON.parse(gunzipSync(Buffer.from(packed, "base64")).toString());
+      messages.forEach(edit);
+      return gzipSync(JSON.stringify(messages)).toString("base64");
+    });
+    this.write(name, edited);
+  }
+
   /** @param {string[]} args */
   start(...args) {
     const program = new Program(args, this.path("lsl_api.cfg"));
@@ -80,6 +97,20 @@ export class Lab {
     await Promise.all(this.#programs.map((program) => program.stop("SIGKILL")));
     rmSync(this.folder, { recursive: true });
   }
+}
+
+/**
+ * A lab that ends with the test, as do the browser's pages.
+ * @param {TestContext} context
+ * @param {Browser} browser
+ */
+export function newLab(context, browser) {
+  const lab = new Lab();
+  context.after(async () => {
+    await Promise.all(browser.contexts().map((pages) => pages.close()));
+    await lab.close();
+  });
+  return lab;
 }
 
 class Program {
@@ -128,13 +159,19 @@ export function launchChromium() {
   return chromium.launch({ executablePath: process.env.CHROMIUM ?? "/usr/bin/chromium" });
 }
 
+/** A laptop's screen, and half of a desktop's. */
+export const SCREENS = [
+  { width: 1366, height: 768 },
+  { width: 960, height: 1080 },
+];
+
 /**
  * Opens a page at laptop size, and gathers everything that it should not do.
  * @param {Browser} browser
  * @param {string} address
  */
 export async function openPage(browser, address) {
-  const page = await browser.newPage({ viewport: { width: 1366, height: 768 } });
+  const page = await browser.newPage({ viewport: SCREENS[0] });
   page.setDefaultTimeout(PATIENCE_MS);
   /** @type {string[]} */
   const faults = [];

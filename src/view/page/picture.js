@@ -24,7 +24,7 @@ export function setPictureSource(source) {
 
 /**
  * Adds a button that saves the panel as it is on the screen. Call it once for each panel.
- * @param {HTMLElement} panel Its id goes into the file's name.
+ * @param {HTMLElement} panel Its id goes into the file's name, and the lines of its `data-note` into the caption.
  * @param {Element} bar Where the button goes.
  */
 export function offerPicture(panel, bar = panel.querySelector(".title") ?? panel) {
@@ -48,6 +48,7 @@ async function savePicture(panel, { redraw, clock }) {
     recording,
     live ? `at timestamp ${time}, saved ${new Date().toLocaleString()}` : `at ${time}`,
     ...(byId("banner").hidden ? [] : [`⚠ ${byId("banner-title").textContent}`]),
+    ...(panel.dataset.note ? panel.dataset.note.split("\n") : []),
   ];
 
   await image.decode();
@@ -63,7 +64,13 @@ async function savePicture(panel, { redraw, clock }) {
 function imageOf(panel) {
   const { offsetWidth: width, offsetHeight: height } = panel;
   const copy = styledCopy(panel);
-  copy.style.margin = "0";
+  // The copy has its size in px, and nothing around it to take a place in.
+  Object.assign(copy.style, {
+    margin: "0",
+    maxWidth: "none",
+    maxHeight: "none",
+    translate: "none",
+  });
   const svg =
     `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}">` +
     `<foreignObject width="100%" height="100%">${new XMLSerializer().serializeToString(copy)}` +
@@ -87,6 +94,8 @@ function styledCopy(original) {
   const style = getComputedStyle(original);
   for (const name of style) copy.style.setProperty(name, style.getPropertyValue(name));
   if (style.display === "none") return copy;
+  // A table's measured height includes its caption, which a height that is set does not.
+  if (original instanceof HTMLTableElement) copy.style.height = "auto";
   for (const name of ["colspan", "rowspan"]) {
     if (original.hasAttribute(name)) copy.setAttribute(name, original.getAttribute(name) ?? "");
   }
@@ -94,9 +103,7 @@ function styledCopy(original) {
   if (original.matches("button:not([aria-pressed=true])")) copy.style.opacity = "0";
   // A copy cannot be scrolled, so what has been scrolled is moved instead.
   const { scrollLeft = 0, scrollTop = 0 } = original.parentElement ?? {};
-  if (original.parentElement?.closest("section") && (scrollLeft || scrollTop)) {
-    copy.style.translate = `${-scrollLeft}px ${-scrollTop}px`;
-  }
+  if (scrollLeft || scrollTop) copy.style.translate = `${-scrollLeft}px ${-scrollTop}px`;
   if (style.overflow !== "visible") copy.style.overflow = "hidden";
   for (const child of original.childNodes) {
     copy.append(child instanceof HTMLElement ? styledCopy(child) : child.cloneNode(true));

@@ -28,10 +28,12 @@ export function regionTitle(name, index) {
  * @param {Region[]} regions
  */
 export function showRegionKey(regions) {
-  const items = regions.flatMap(({ name }, index) =>
-    regionTag(name, index) === name ? [] : element("li", "", regionTitle(name, index)),
+  const titles = regions.flatMap(({ name }, index) =>
+    regionTag(name, index) === name ? [] : regionTitle(name, index),
   );
-  byId("region-names").replaceChildren(...items);
+  byId("region-names").replaceChildren(...titles.map((title) => element("li", "", title)));
+  // The saved pictures of these two panels do not include that legend.
+  for (const id of ["slices", "traces"]) byId(id).dataset.note = titles.join("\n");
 }
 
 /**
