@@ -307,6 +307,11 @@ test("nothing stale looks current while diptrack is gone or starts again", async
   await Promise.all([run.stop("SIGKILL"), sender.stop("SIGKILL")]);
   await page.waitForSelector("#banner:has-text('Connection lost')");
   await assertNothingCurrent();
+  const written = await writtenDuring(page, () =>
+    Promise.all([page.waitForEvent("download"), page.click("#traces .save")]),
+  );
+  const caption = written.flatMap(({ panel, text }) => (panel ? [] : text)).join("\n");
+  assert.match(caption, /^cap\nat timestamp \d+\.\d{3} s, saved .+\n⚠ Connection lost$/);
 
   lab.start("run", config, "--view", new URL(address).port);
   await page.waitForSelector("#banner:has-text('Waiting for data')");

@@ -72,7 +72,9 @@ export function drawTrails({ pen, em }, { place }, fits) {
  * @param {Projection} projection
  * @param {Dipole} dipole
  */
-export function drawConfidence({ pen }, { place, scale, view }, { slot, position, ellipsoid }) {
+export function drawConfidence({ pen }, { place, scale, view }, dipole) {
+  if (isUnknown(dipole)) return;
+  const { slot, position, ellipsoid } = dipole;
   const { major, minor, angle } = shadowOfEllipsoid(ellipsoid, view);
   const path = new Path2D();
   path.ellipse(...place(position), major * scale, minor * scale, -angle, 0, 2 * Math.PI);
