@@ -32,10 +32,7 @@ const MODULES: &[&str] = &[
     include_str!("page/main.js"),
 ];
 
-const STYLES: &[&str] = &[
-    include_str!("page/style.css"),
-    include_str!("page/averages.css"),
-];
+const STYLES: &[&str] = &[include_str!("page/style.css"), include_str!("page/averages.css")];
 
 pub struct Document {
     pub html: String,
