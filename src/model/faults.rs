@@ -39,7 +39,13 @@ impl Faults {
         };
         self.present.retain(|(known, _)| *known != subject);
         if let Some(fault) = text.map(|text| (subject, text)) {
-            if !self.ever.contains(&fault) {
+            // A fault that returns with other figures, such as another length of loop, is the same one.
+            let words = |text: &str| text.replace(|letter: char| letter.is_ascii_digit(), "");
+            if !self
+                .ever
+                .iter()
+                .any(|(old, text)| *old == subject && words(text) == words(&fault.1))
+            {
                 self.ever.push(fault.clone());
             }
             self.present.push(fault);

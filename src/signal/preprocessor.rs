@@ -184,8 +184,8 @@ impl Preprocessor {
         if is_artifact || is_missing || repeats_a_field {
             self.clean_from = settled_at + 1;
             let reason = match () {
-                _ if is_missing || repeats_a_field => Some(Rejection::MissingSamples),
-                _ if is_decaying && faults.iter().any(Option::is_some) => {
+                _ if is_missing => Some(Rejection::MissingSamples),
+                _ if repeats_a_field || is_decaying && faults.iter().any(Option::is_some) => {
                     Some(Rejection::SignalFault)
                 }
                 _ if is_decaying => Some(Rejection::Pulse),

@@ -1,6 +1,6 @@
 //! What users stored with a release still opens, and what read its files can read today's.
 //! `tests/formats/v1` holds version 1 of each format, as commit ab9786e wrote it from `recording()`.
-//! `average-ave.fif` there is version 1 of the saved averages, from the same recording.
+//! The saved average there is tested in sessions.rs, since it was made from the stored session.
 
 use crate::support::{Lab, Table, distance};
 use crate::synthetic::Eeg;
@@ -61,20 +61,5 @@ fn the_dip_file_is_the_same() {
             }
             _ => assert_eq!(old, new),
         }
-    }
-}
-
-#[test]
-fn the_saved_average_gives_the_fit_that_its_run_gave() {
-    let lab = recording();
-    lab.write("old-ave.fif", stored("average-ave.fif"));
-    lab.run(&["track", "lab.yaml", "eeg.xdf", "--out=out.csv", "--average=new-ave.fif"])
-        .succeeded();
-    let kept = |line: &&str| line.starts_with("head") || line.starts_with("noise");
-    lab.write("fit.yaml", Vec::from_iter(stored_text("lab.yaml").lines().filter(kept)).join("\n"));
-    let of_run = *Table::parse(&stored_text("evoked.csv")).positions(1).last().unwrap();
-    for name in ["old-ave.fif", "new-ave.fif"] {
-        let fit = lab.run(&["fit", "fit.yaml", name, "--tmin=0", "--tmax=0.2"]).table();
-        assert!(distance(fit.positions(1)[0], of_run) < 0.1, "{name}");
     }
 }

@@ -21,6 +21,17 @@ fn a_stored_session_gives_its_tracks_and_averages_again() {
 }
 
 #[test]
+fn its_average_in_version_1_of_the_format_and_in_todays_gives_the_fit_that_the_run_gave() {
+    let (lab, config, input) = (Lab::new(), stored("config.yaml"), stored("input.xdf"));
+    lab.run(&["track", &config, &input, "--out=tracks.csv", "--average=new-ave.fif"]).succeeded();
+    let live = Table::parse(&std::fs::read_to_string(stored("evoked.csv")).unwrap());
+    for name in [&stored("../v1/average-ave.fif"), "new-ave.fif"] {
+        let fit = lab.run(&["fit", &config, name, "--tmin=0", "--tmax=0.2"]).table();
+        assert!(distance(fit.positions(1)[0], live.positions(1)[0]) < 0.1, "{name}");
+    }
+}
+
+#[test]
 fn a_session_of_a_later_format_is_refused() {
     let (lab, key) = (Lab::new(), b"<diptrack_session>");
     let mut bytes = std::fs::read(stored("input.xdf")).unwrap();

@@ -44,21 +44,21 @@ fn markers_early_or_late_build_the_same_average_and_artifacts_stay_out() {
 
 #[test]
 fn snr_is_the_averages_size_over_its_standard_error_through_a_change_of_whitener() {
-    // The baseline ends amid the trials, and its whitener is 25 times weaker than the one before.
+    // The baseline ends amid the trials of code 2, and its whitener is 25 times weaker than the one before.
     let mut session = Session::new(
         "filter: {highpass_hz: 0}\nnoise: {baseline_s: 20}\nartifacts: {detect: false}\n\
          events: {stream: {name: M}, codes: [1, 2], epoch_ms: [0, 200], fit_ms: [0, 200]}",
     );
     for second in 1..=40 {
-        session.engine.mark(f64::from(second), 1);
+        session.engine.mark(f64::from(second) + 20.0, 1);
         session.engine.mark(f64::from(second) + 0.5, 2);
     }
     let (mut rng, noise) = (seeded(3), 5e-6);
     let response =
         field(LEFT).add_scalar(-field(LEFT).mean()).normalize() * noise * 63f64.sqrt() / 2.0;
-    session.play(41.0, |time, sample| {
-        *sample =
-            gaussian(&mut rng, 64, 1).column(0) * noise + &response * f64::from(time.fract() < 0.3);
+    session.play(61.0, |time, sample| {
+        *sample = gaussian(&mut rng, 64, 1).column(0) * noise
+            + &response * f64::from(time > 20.9 && time.fract() < 0.3);
     });
     let last =
         |code| session.out.evoked.iter().rfind(|(response, _)| response.code == code).unwrap();
@@ -108,11 +108,12 @@ fn large_spikes_are_fitted_alone_but_not_through_a_pulse_or_a_missing_sample() {
         *sample += &*COIL * 5e-3 * f64::from((6.0..6.004).contains(&time));
         sample[3] += if time == 10.0 { f64::NAN } else { 0.0 };
     });
+    // For 1.5 s after a pulse, a large swing is taken for its decay.
     assert_eq!(
         rejections(&mut session),
-        [(6.1, Rejection::Pulse), (10.1, Rejection::MissingSamples)]
+        [(6.1, Rejection::Pulse), (7.1, Rejection::Pulse), (10.1, Rejection::MissingSamples)]
     );
-    assert_eq!(session.out.evoked.len(), 10);
+    assert_eq!(session.out.evoked.len(), 9);
     for (response, fit) in &session.out.evoked {
         let dipole = fit.slots[0].unwrap();
         assert!(response.trials == 1 && response.snr.is_nan() && dipole.radius < 0.04);

@@ -12,7 +12,7 @@ import { distance, moved, shadowOfEllipsoid } from "./geometry.js";
 export const markLabel = (slot, ofAverage) => `${ofAverage ? "a" : "d"}${slot + 1}`;
 
 /**
- * The engine's largest radius, `LARGEST` in tracking/uncertainty.rs. It says only that the source is
+ * The engine's largest radius, `UNKNOWN_RADIUS` in tracking/uncertainty.rs. It says only that the source is
  * somewhere in the head.
  */
 export const UNKNOWN_RADIUS_MM = 120;

@@ -35,6 +35,7 @@ import { writeRegionTags } from "./region-names.js";
  * @property {Mark[]} dipoles
  * @property {Vector[]} truth
  * @property {Mark[]} average
+ * @property {{members: Vector[], tint: string}[]} [cluster] The dipoles of events that were fitted alone.
  */
 
 /** @type {[string, Vector][]} */
@@ -97,7 +98,7 @@ export class HeadView {
    * @param {Sketch} sketch
    * @param {Marks} marks
    */
-  draw(scene, sketch, { trail, dipoles, truth, average }) {
+  draw(scene, sketch, { trail, dipoles, truth, average, cluster = [] }) {
     if (!this.#marks.clientWidth) return;
     const sheet = freshSheet(this.#marks);
     const projection = this.#project(sheet, sketch);
@@ -120,6 +121,14 @@ export class HeadView {
     });
     for (const position of truth) drawTruth(sheet, projection, position);
     for (const dipole of average) drawAverageDipole(sheet, projection, dipole);
+    for (const { members, tint } of cluster) {
+      for (const member of members) {
+        paint(sheet.pen, circle(projection.place(member), 0.17 * sheet.em), {
+          fill: tint,
+          alpha: 0.6,
+        });
+      }
+    }
     for (const dipole of farFirst) drawDipole(sheet, projection, dipole);
   }
 

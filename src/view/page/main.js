@@ -43,12 +43,14 @@ class Panels {
   /** @param {Store} store */
   constructor(store) {
     this.store = store;
-    new ResizeObserver(() => this.show()).observe(this.traces.canvas);
+    const resizes = new ResizeObserver(() => this.show());
+    for (const watched of [this.traces.canvas, byId("epoch-canvas")]) resizes.observe(watched);
     setPictureSource({
       redraw: () => this.#drawNow(),
       clock: () => ({ now: this.#moment.now, live: !store.recording }),
     });
     offerPicture(byId("heads"), byId("head-legend"));
+    for (const id of ["epoch", "progress", "cluster", "average-fit"]) offerPicture(byId(id));
     for (const id of ["slices", "traces", "hits", "dipoles", "listening", "fields"]) {
       offerPicture(byId(id));
     }
@@ -90,7 +92,7 @@ class Panels {
     const sketch = sketchOf(scene);
     this.#model = { scene, sketch };
     this.#fields.reset(scene, sketch.center);
-    this.#averages.reset(scene);
+    this.#averages.reset(scene, sketch);
     this.#slices.reset(scene);
     showIf("key-region", scene.regions.length > 0);
     showRegionKey(scene.regions);
@@ -134,7 +136,7 @@ class Panels {
         tint: slotColour(dipole.slot),
       })),
       truth: truth ?? [],
-      average: this.#averages.draw(scene, store, averageTime),
+      average: this.#averages.draw(scene, sketch, store, averageTime),
     };
     this.#slices.draw(scene, this.#mri(), sketch.spacing, [...marks.average, ...marks.dipoles]);
     for (const head of this.#heads) head.draw(scene, sketch, marks);
