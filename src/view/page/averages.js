@@ -45,7 +45,7 @@ export class Averages {
         this.#code = code;
         this.redraw();
       };
-      return element("li", "", button, element("span"));
+      return element("li", "", button, " ", element("span"));
     });
     byId("codes").replaceChildren(...rows);
     this.#maps = MAP_KINDS.flatMap((kind) => {
