@@ -57,6 +57,7 @@ mod log;
 
 mod progress;
 
+mod movement;
 mod numeric;
 
 mod model;

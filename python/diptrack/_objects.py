@@ -91,6 +91,7 @@ def _config(config: Config) -> Plain:
 def _info(info: mne.Info, channels: list[Plain], is_stream: bool = False) -> Plain:
     bads = set(info.get("bads") or ())
     points = [point for point in info.get("dig") or () if point["coord_frame"] == _HEAD_FRAME]
+    coils = (info.get("hpi_meas") or [{}])[-1].get("hpi_coils", ())
     return {
         "rate_hz": info.get("sfreq") or 0.0,
         "channels": [
@@ -114,6 +115,8 @@ def _info(info: mne.Info, channels: list[Plain], is_stream: bool = False) -> Pla
             for weights in info.get("comps") or ()
         ],
         "meg_rank": _maxfilter_rank(info),
+        "coils_hz": [coil["coil_freq"] for coil in coils if coil.get("coil_freq")],
+        "lowpass_hz": info.get("lowpass"),
     }
 
 

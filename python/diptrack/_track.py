@@ -124,6 +124,7 @@ def track(
         "name": os.path.basename(files[0]) if files else type(raw).__name__,
         "files": files,
         "samples": sum(map(len, spans)),
+        "first_time": float(raw.first_time),
         "markers": list(zip(onsets.tolist(), map(str, raw.annotations.description), strict=True)),
         "blocks": _blocks(raw, spans),
     }

@@ -10,7 +10,7 @@ use crate::formats::table::check_outputs;
 use crate::log::one_line;
 use crate::model::{ChannelKind, Notice, Output, Status};
 use crate::offline::Reader;
-use crate::setup::{Plan, Purpose, listed};
+use crate::setup::{Inputs, Plan, Purpose, listed};
 use crate::signal::FlankSettings;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -44,7 +44,13 @@ pub fn execute(arguments: Arguments) -> Result<()> {
 
     let (plan, input, units) = match reader.as_ref().zip(arguments.recording.as_ref()) {
         Some((reader, path)) => {
-            let plan = config.setup(&reader.recording.header, reader.preview(), Purpose::Track)?;
+            let inputs = Inputs::default().with_poses_of(&reader.recording);
+            let plan = config.setup_with(
+                &reader.recording.header,
+                reader.preview(),
+                Purpose::Track,
+                inputs,
+            )?;
             let units = listed(&plan.units.iter().map(ToString::to_string).collect::<Vec<_>>());
             (plan, path.display().to_string(), units)
         }

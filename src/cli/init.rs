@@ -4,6 +4,7 @@ use super::results::print;
 use crate::Result;
 use crate::config::Config;
 use crate::engine::Engine;
+use crate::formats::Recording;
 use crate::head::{MIN_ELECTRODES, count_placed_by_label, electrode_pair};
 use crate::live;
 use crate::model::{Channel, ChannelKind, Header, StreamChoice};
@@ -12,6 +13,10 @@ use crate::setup::{Origin, Plan, Purpose, cap_hint, listed, trigger_column};
 use std::path::PathBuf;
 
 const TEMPLATE: &str = include_str!("init.yaml");
+const EXTERNAL: &str =
+    "external_order: 2               # also projects out uniform fields and their gradients";
+/// That takes 8 dimensions, which should be no more than a quarter of all.
+const FEWEST_FOR_EXTERNAL: usize = 32;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -33,6 +38,9 @@ struct Blanks {
     stream: String,
     sensors: &'static str,
     unit: String,
+    montage: &'static str,
+    movement: &'static str,
+    external: &'static str,
     lowpass: &'static str,
     length_ms: f64,
     events: String,
@@ -45,6 +53,9 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         stream: "# stream: {name: MyAmp}".into(),
         sensors: "# sensors: eeg",
         unit: "# unit: uV".into(),
+        montage: "# montage: cap.elc",
+        movement: "",
+        external: "",
         lowpass: "# lowpass_hz: 40",
         length_ms: 250.0,
         events: "stream: {name: Markers}".into(),
@@ -54,17 +65,24 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     }
     if let Some(path) = &arguments.recording {
         let reader = Reader::open(&blanks.config()?, path, arguments.condition.as_deref())?;
-        blanks.fit(&reader.recording.header, reader.preview(), reader.recording.samples)?;
+        let Recording { header, samples, evoked, .. } = &reader.recording;
+        blanks.fit(header, reader.preview(), *samples, *evoked)?;
     } else if let Some(name) = &arguments.stream {
         let probe = live::probe(&StreamChoice::named(name))?;
-        blanks.fit(&probe.header, &probe.preview, None)?;
+        blanks.fit(&probe.header, &probe.preview, None, false)?;
     }
     print(&blanks.text())
 }
 
 impl Blanks {
     /// Fills the blanks in, and builds an engine from the result to be sure that it runs.
-    fn fit(&mut self, header: &Header, preview: &[f64], samples: Option<u64>) -> Result<()> {
+    fn fit(
+        &mut self,
+        header: &Header,
+        preview: &[f64],
+        samples: Option<u64>,
+        is_evoked: bool,
+    ) -> Result<()> {
         if header.rate_hz >= 100.0 {
             self.lowpass = "lowpass_hz: 40";
         }
@@ -75,7 +93,12 @@ impl Blanks {
         if let Ok(Some(column)) = trigger_column(header) {
             self.events = format!("channel: {}", quoted(&header.channels[column].name));
         }
-        let plan = match self.plan(header, preview) {
+        let mut plan = match self.plan(header, preview) {
+            Err(error) if lacks_sensor_table(header) => {
+                tracing::warn!("fill in the line marked FILL IN before using this: {error}");
+                self.ask_for_sensor_table(header);
+                return Ok(());
+            }
             Err(error) if lacks_labels(header) => {
                 tracing::warn!("fill in the line marked FILL IN before using this: {error}");
                 self.ask_for_labels(header);
@@ -85,6 +108,14 @@ impl Blanks {
         };
         let is_eeg = plan.setup.sensors[0].kind == ChannelKind::Eeg;
         self.sensors = if is_eeg { "sensors: eeg" } else { "sensors: meg" };
+        if !is_eeg
+            && !is_evoked
+            && header.meg_rank.is_none()
+            && plan.setup.sensors.len() >= FEWEST_FOR_EXTERNAL
+        {
+            self.prepare_for_raw_meg(&plan);
+            plan = self.plan(header, preview)?;
+        }
         let inferred =
             |key| plan.units.iter().filter(|u| u.key == key).all(|u| u.origin == Origin::Inferred);
         let pinned = plan.units.iter().filter(|unit| inferred(unit.key));
@@ -102,6 +133,35 @@ impl Blanks {
             listed(&units)
         );
         Engine::from_setup(plan.setup).map(drop)
+    }
+
+    /// Coils that are off would leave no window valid, so the movement is then only suggested.
+    fn prepare_for_raw_meg(&mut self, plan: &Plan) {
+        self.external = EXTERNAL;
+        if plan.can_follow_coils && plan.has_running_coils {
+            self.movement = "movement: {from: hpi}           # follows the head by its coils";
+        } else if plan.can_follow_coils {
+            tracing::warn!(
+                "the HPI coils are off at the start, so head.movement is left as a comment"
+            );
+            self.movement =
+                "# movement: {from: hpi}         # follows the head, once continuous HPI is on";
+        }
+    }
+
+    fn ask_for_sensor_table(&mut self, header: &Header) {
+        let magnetometers = header.channels.iter().filter(|c| c.kind == ChannelKind::Mag).count();
+        self.summary = format!(
+            "Made for an input of {magnetometers} magnetometers at {:.1} Hz that does not say where they are.\n\
+             # It runs once the line marked FILL IN is done.",
+            header.rate_hz
+        );
+        self.sensors = "sensors: meg";
+        self.montage = "# FILL IN: name the OPMs' table. It has a row for each channel, with the columns name,\n  \
+                        # Px, Py, Pz for its position and Ox, Oy, Oz for its direction, in head coordinates.\n  \
+                        # For a helmet of SQUIDs, name a FIF recording under input.info instead.\n  \
+                        montage: positions.tsv         ";
+        self.external = if magnetometers >= FEWEST_FOR_EXTERNAL { EXTERNAL } else { "" };
     }
 
     fn ask_for_labels(&mut self, header: &Header) {
@@ -156,6 +216,9 @@ impl Blanks {
             ("$stream", &self.stream),
             ("$sensors", self.sensors),
             ("$unit", &self.unit),
+            ("$montage", self.montage),
+            ("$movement", self.movement),
+            ("$external", self.external),
             ("$lowpass", self.lowpass),
             ("$length", &length),
             ("$events", &self.events),
@@ -175,6 +238,13 @@ impl Blanks {
         };
         TEMPLATE.lines().map(fill).collect()
     }
+}
+
+/// Whether the input has magnetometers and no positions for them, as the stream of an OPM system has.
+fn lacks_sensor_table(header: &Header) -> bool {
+    let mut magnetometers =
+        header.channels.iter().filter(|channel| channel.kind == ChannelKind::Mag).peekable();
+    magnetometers.peek().is_some() && magnetometers.all(|channel| channel.placement.is_none())
 }
 
 /// Whether the input is EEG that neither positions nor labels can place.

@@ -12,7 +12,8 @@ input:
 
 head:                             # a sphere fitted to the sensors, unless told otherwise
   # forward: subject-fwd.fif      # an MNE forward solution
-  # montage: cap.elc              # measured electrode positions
+  $montage # measured positions of electrodes or OPMs
+  $movement
   # grid: {spacing_mm: 5}
 
 # anatomy:                        # MNI positions, areas and MRI slices
@@ -22,6 +23,7 @@ noise:                            # 5 fT/cm, 20 fT and 0.2 uV on the diagonal, o
   # covariance: noise-cov.fif
   # baseline_s: 10                # estimated from the start of the input
   # flanks_s: 30                  # for a rhythm: from the bands beside the filter's
+  $external
 
 filter:                           # `fit` applies these too
   highpass_hz: 1                  # 0 turns it off

@@ -22,12 +22,15 @@ pub struct TableOptions {
     /// Write the running averages themselves to this file, for mne.read_evokeds
     #[arg(long, value_name = "X-ave.fif")]
     average: Option<PathBuf>,
+    /// Write the head's path to this file, for mne.chpi.read_head_pos
+    #[arg(long, value_name = "X.pos")]
+    head_pos: Option<PathBuf>,
 }
 
 impl TableOptions {
     /// These files and `noise.save`.
     pub fn paths(self, config: &Config) -> Paths {
-        let Self { sources, triggers, evoked, average } = self;
+        let Self { sources, triggers, evoked, average, head_pos } = self;
         if triggers.is_some() && config.triggers.is_empty() {
             warn!("--triggers will have no rows, since the configuration has no triggers");
         }
@@ -47,8 +50,11 @@ impl TableOptions {
         if average.is_some() && config.events.is_none() {
             warn!("--average will not be written, since the configuration has no events");
         }
+        if head_pos.is_some() && config.head.movement.is_none() {
+            warn!("--head-pos will have no rows, since the configuration has no head.movement");
+        }
         let others = config.noise.save.iter().cloned().collect();
-        Paths { sources, triggers, evoked, average, others, ..Paths::default() }
+        Paths { sources, triggers, evoked, average, head_pos, others, ..Paths::default() }
     }
 }
 

@@ -51,13 +51,44 @@ impl Document {
                 one => vec![one],
             };
             for item in &mut items {
-                let mut keys = with_folded_keys(std::mem::take(item));
-                make_paths_absolute(&mut keys, path.parent().unwrap_or(Path::new("")));
-                *item = keys.into();
+                *item = with_folded_keys(std::mem::take(item)).into();
             }
             *section = if is_list { items.into() } else { items.pop().unwrap_or_default() };
         }
-        Ok(Self { sections, comments: Vec::new() })
+        let mut document = Self { sections, comments: Vec::new() };
+        if let Some(movement) =
+            document.sections.get_mut("head").and_then(|head| head.get_mut("movement"))
+        {
+            *movement = with_folded_keys(std::mem::take(movement)).into();
+        }
+        let folder = path.parent().unwrap_or(Path::new(""));
+        for value in document.paths() {
+            if let Some(text) = value.as_str().map(str::trim).filter(|text| !text.starts_with('~'))
+            {
+                *value = absolute(&folder.join(text));
+            }
+        }
+        Ok(document)
+    }
+
+    /// The value of `head.movement.from`.
+    pub fn pose_source(&mut self) -> Option<&mut Value> {
+        self.sections.get_mut("head")?.get_mut("movement")?.get_mut("from")
+    }
+
+    /// The values that are paths if they are text.
+    fn paths(&mut self) -> impl Iterator<Item = &mut Value> {
+        let items = self.sections.values_mut().flat_map(|section| match section {
+            Value::Sequence(items) => items.as_mut_slice(),
+            one => std::slice::from_mut(one),
+        });
+        let is_coils = |from: &Value| from.as_str().is_some_and(|text| fold(text) == "hpi");
+        items.filter_map(Value::as_mapping_mut).flatten().filter_map(move |(key, value)| {
+            match key == "movement" {
+                true => value.get_mut("from").filter(|from| !is_coils(from)),
+                false => PATH_KEYS.iter().any(|path| key == path).then_some(value),
+            }
+        })
     }
 
     /// Replaces a whole section by one key that holds a path.
@@ -77,13 +108,8 @@ impl Document {
         &mut self,
         mut replacement: impl FnMut(&Path) -> Result<Option<String>>,
     ) -> Result<()> {
-        let items = self.sections.values_mut().flat_map(|section| match section {
-            Value::Sequence(items) => items.as_mut_slice(),
-            one => std::slice::from_mut(one),
-        });
-        for (key, value) in items.filter_map(Value::as_mapping_mut).flatten() {
-            if let Some(text) = value.as_str().filter(|_| PATH_KEYS.iter().any(|path| key == path))
-            {
+        for value in self.paths() {
+            if let Some(text) = value.as_str() {
                 let in_home = text.strip_prefix("~/").zip(std::env::home_dir());
                 let path = in_home.map_or(text.into(), |(rest, home)| home.join(rest));
                 if let Some(new) = replacement(&path)? {
@@ -131,16 +157,6 @@ fn with_folded_keys(section: Value) -> Mapping {
     let Value::Mapping(entries) = section else { return Mapping::new() };
     let entries = entries.into_iter().filter(|(_, value)| !value.is_null());
     entries.map(|(key, value)| (key.as_str().map(fold).map_or(key, Value::from), value)).collect()
-}
-
-fn make_paths_absolute(keys: &mut Mapping, folder: &Path) {
-    for key in PATH_KEYS {
-        if let Some(value) = keys.get_mut(key)
-            && let Some(text) = value.as_str().map(str::trim).filter(|text| !text.starts_with('~'))
-        {
-            *value = absolute(&folder.join(text));
-        }
-    }
 }
 
 fn absolute(path: &Path) -> Value {

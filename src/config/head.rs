@@ -3,12 +3,21 @@
 use super::node::{Node, Section};
 use super::values::{milli, position};
 use crate::Result;
-use crate::model::Vec3;
+use crate::model::{StreamChoice, Vec3};
 use nalgebra::Matrix3;
 use std::path::PathBuf;
 
-pub(super) const KEYS: &[&str] =
-    &["forward", "orientation", "montage", "axes", "sphere", "grid", "inner_skull", "trans"];
+pub(super) const KEYS: &[&str] = &[
+    "forward",
+    "orientation",
+    "montage",
+    "axes",
+    "sphere",
+    "grid",
+    "inner_skull",
+    "trans",
+    "movement",
+];
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Head {
@@ -25,9 +34,50 @@ pub struct Head {
     pub trans: Option<PathBuf>,
     pub spacing: Option<f64>,
     pub grid_radius: Option<f64>,
+    pub movement: Option<Movement>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum PosesFrom {
+    Coils,
+    File(PathBuf),
+    Stream(StreamChoice),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Movement {
+    pub from: PosesFrom,
+    pub corrects: bool,
+    pub limit: f64,
+}
+
+impl Movement {
+    fn read(node: &Node) -> Result<Self> {
+        let movement = node.section(&["from", "correct", "max_mm"])?;
+        let from = movement.get("from", |from| match from.is("hpi") {
+            true => Ok(PosesFrom::Coils),
+            false if from.is_section() => StreamChoice::read(from).map(PosesFrom::Stream),
+            false => from.path().map(PosesFrom::File),
+        })?;
+        Ok(Self {
+            from: from.unwrap_or(PosesFrom::Coils),
+            corrects: movement.get("correct", Node::flag)?.unwrap_or(true),
+            limit: milli(movement.number("max_mm", 1.0..=100.0)?.unwrap_or(30.0)),
+        })
+    }
 }
 
 impl Head {
+    pub fn pose_stream(&self) -> Option<&StreamChoice> {
+        let PosesFrom::Stream(choice) = &self.movement.as_ref()?.from else { return None };
+        Some(choice)
+    }
+
+    pub fn pose_file(&self) -> Option<PathBuf> {
+        let PosesFrom::File(path) = &self.movement.as_ref()?.from else { return None };
+        Some(path.clone())
+    }
+
     pub(super) fn read(top: &Section, has_anatomy: bool) -> Result<Self> {
         let head = top.part("head")?;
         let sphere = head.section("sphere", &["origin_mm", "radius_mm", "overlapping"])?;
@@ -48,6 +98,7 @@ impl Head {
             inner_skull: head.get("inner_skull", Node::path)?,
             trans: head.get("trans", Node::path)?,
             spacing: grid.number("spacing_mm", 0.1..=50.0)?.map(milli),
+            movement: head.get("movement", Movement::read)?,
             grid_radius: grid.number("radius_mm", 1.0..=200.0)?.map(milli),
         })
     }

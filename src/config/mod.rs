@@ -22,7 +22,7 @@ mod yaml;
 pub use anatomy::Subject;
 pub use document::Document;
 pub use events::Events;
-pub use head::Head;
+pub use head::{Head, Movement, PosesFrom};
 pub use input::{EEG, Input, MEG, SensorChoice};
 pub use output::{Safety, Serial, SerialFormat};
 pub use regions::{Center, Region, Shape, Weights};
@@ -148,6 +148,7 @@ impl Config {
             inner_skull,
             trans,
             &self.noise.covariance,
+            &self.head.pose_file(),
         ];
         let labels = self.regions.iter().filter_map(|region| match &region.shape {
             Shape::Label(path) => Some(path),

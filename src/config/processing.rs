@@ -6,7 +6,8 @@ use crate::solver::{Count, Method, SolverSettings};
 use crate::{Result, limits};
 use std::path::PathBuf;
 
-pub(super) const NOISE_KEYS: &[&str] = &["covariance", "baseline_s", "flanks_s", "save"];
+pub(super) const NOISE_KEYS: &[&str] =
+    &["covariance", "baseline_s", "flanks_s", "save", "external_order"];
 pub(super) const FILTER_KEYS: &[&str] = &["highpass_hz", "lowpass_hz", "notch_hz"];
 pub(super) const WINDOW_KEYS: &[&str] = &["length_ms", "hop_ms"];
 pub(super) const SOLVER_KEYS: &[&str] =
@@ -20,6 +21,8 @@ pub struct Noise {
     pub baseline: Option<f64>,
     pub flanks: Option<f64>,
     pub save: Option<PathBuf>,
+    /// The highest order of the fields from afar that are projected out, or 0.
+    pub external_order: usize,
 }
 
 impl Noise {
@@ -40,6 +43,8 @@ impl Noise {
             covariance: noise.get("covariance", Node::path)?,
             baseline: noise.number("baseline_s", 0.01..=DAY_S)?,
             flanks: noise.number("flanks_s", 1.0..=3600.0)?,
+            external_order: noise.get("external_order", |node| node.whole(0..=3))?.unwrap_or(0)
+                as usize,
             save: noise.get("save", Node::path)?,
         })
     }

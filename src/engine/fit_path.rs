@@ -13,7 +13,7 @@ use crate::model::{
 };
 use crate::signal::{Baseline, BridgeWatch, FlankCollector, Quality, SampleBuffer, SampleInfo};
 use crate::solver::Effort;
-use crate::tracking::{Epochs, Tracker};
+use crate::tracking::{Epochs, Tracker, UNKNOWN_RADIUS};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -63,6 +63,8 @@ pub struct FitPath {
     /// Where the values for trials start in `sample`.
     trials_from: usize,
     emits_rejections: bool,
+    /// A movement of the head that is only measured adds to the radius.
+    corrects_movement: bool,
     update: Update,
     /// The scans per update for escaping local optima, and the fraction of one that is left over.
     escape_scans: f64,
@@ -119,6 +121,7 @@ impl FitPath {
             epochs,
             trials_from: setup.queued_values() - setup.trial_channels(),
             emits_rejections: setup.describes_averages,
+            corrects_movement: setup.movement.as_ref().is_some_and(|movement| movement.corrects),
             update: Update::blank(0.0, Status::Filling, slots),
             counts: Counts::default(),
             busy: Duration::ZERO,
@@ -312,7 +315,12 @@ impl FitPath {
             }
         }
         self.anatomy.iter().for_each(|anatomy| anatomy.locate(&mut self.update));
-        self.update.time = self.info.time;
+        (self.update.time, self.update.head_distance) = (self.info.time, self.info.head_distance);
+        if let Some(distance) = self.info.head_distance.filter(|_| !self.corrects_movement) {
+            for dipole in self.update.slots.iter_mut().flatten() {
+                dipole.radius = dipole.radius.hypot(distance).min(UNKNOWN_RADIUS);
+            }
+        }
         self.update.compute_time =
             (std::mem::take(&mut self.busy) + started.elapsed()).as_secs_f64();
         self.counts.updates += 1;

@@ -43,7 +43,7 @@ pub struct Pace {
 /// The localizer: takes samples, and gives dipoles, source waveforms, triggers and evoked fits.
 ///
 /// Its results depend on the samples alone, not on how they are cut into pushes. It allocates only
-/// when it rebuilds its model, which [`Engine::detach_worker`] moves to another thread.
+/// when it rebuilds its model or fits the head's pose, which [`Engine::detach_worker`] moves to another thread.
 pub struct Engine {
     scene: Scene,
     input_channels: usize,
@@ -152,7 +152,9 @@ impl Engine {
     /// `push` then neither allocates nor waits. The hop at which a new model comes into use then
     /// depends on that thread's speed, and no longer on the samples alone.
     pub fn detach_worker(&mut self) -> Option<Worker> {
-        self.fit_path.detach_worker()
+        let mut worker = self.fit_path.detach_worker()?;
+        worker.poses = self.sample_path.head.as_mut().and_then(|head| head.worker.take());
+        Some(worker)
     }
 
     /// The two paths of a new engine, for a thread each, with room for `queue_samples` between them.

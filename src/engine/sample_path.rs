@@ -6,6 +6,7 @@ use super::region_outputs::{Conditions, RegionOutputs};
 use super::sample_queue::{Entry, QueueWriter};
 use super::setup::Setup;
 use crate::model::{Counts, Firing, NAM_PER_AM, Notice, NoticeSender, Output, Suppression};
+use crate::movement::Follower;
 use crate::numeric::{convert, dot};
 use crate::signal::{
     Filter, FlankFilter, Interpolator, Preprocessor, Quality, Reader, Stage, quality,
@@ -20,6 +21,7 @@ pub struct SamplePath {
     input_channels: usize,
     input_delay: f64,
     preprocessor: Preprocessor,
+    pub(super) head: Option<Follower>,
     /// The stage that trials are cut from, and the filter of the channels that only they have.
     trials: Reader,
     unfitted: Option<Preprocessor>,
@@ -70,7 +72,8 @@ impl SamplePath {
             Preprocessor::unchecked(setup.input_channels, &setup.unfitted, filter, notices.clone())
         });
         let regions = RegionOutputs::new(setup, regions, &filter, notices.clone());
-        let checks = quality::checks(artifacts, &setup.eyes, sensors, *rate_hz);
+        let checks =
+            quality::checks(artifacts, &setup.interference, &setup.eyes, sensors, *rate_hz);
         let preprocessor = Preprocessor::new(
             setup.input_channels,
             sensors,
@@ -84,6 +87,10 @@ impl SamplePath {
             input_delay: setup.input_delay,
             input_channels: setup.input_channels,
             preprocessor,
+            head: setup
+                .movement
+                .as_ref()
+                .map(|movement| Follower::new(movement, sensors, *rate_hz)),
             trials,
             unfitted,
             filter,
@@ -152,14 +159,18 @@ impl SamplePath {
         last_check: &mut impl FnMut(&Firing) -> std::result::Result<(), Suppression>,
         emit: &mut impl FnMut(Output<'_>),
     ) {
-        let info = self.preprocessor.take(input, time);
+        let mut pose = None;
+        let mut info = self.preprocessor.take(input, time, |sample| {
+            pose = self.head.as_mut().and_then(|head| head.take(sample));
+        });
+        info.head_distance = self.head.as_ref().and_then(Follower::distance);
         self.counts.samples += 1;
         self.counts.gaps += u64::from(info.quality == Quality::AfterGap);
         let (sample, working) =
             (self.preprocessor.output(Reader::Fit), &self.preprocessor.checked().working);
         let event = self.trigger_channel.as_mut().and_then(|channel| channel.onset(input));
         let unfitted = self.unfitted.as_mut().map_or(&[][..], |unfitted| {
-            unfitted.take(input, time);
+            unfitted.take(input, time, |_| {});
             unfitted.output(Reader::Trials)
         });
         let [flanks, trials] = [Reader::Flanks, self.trials].map(|of| self.preprocessor.output(of));
@@ -194,6 +205,7 @@ impl SamplePath {
             self.notices.post(Notice::TrialsDone { trials: trials.done });
         }
         emit(Output::Sources { time, values: &self.row });
+        pose.into_iter().for_each(|pose| emit(Output::Pose(pose)));
     }
 
     /// Says that the next sample does not follow the last one, as after a reconnection.

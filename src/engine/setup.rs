@@ -3,7 +3,8 @@
 use crate::model::{
     Anatomy, EpochLayout, LeadField, PhaseRegion, RegionColumn, Scene, Sensor, Vec3,
 };
-use crate::signal::quality::EyeSignal;
+use crate::movement::MovementSettings;
+use crate::signal::quality::{EyeSignal, Interference};
 use crate::signal::{ArtifactSettings, Filter, FilterSettings, FlankSettings, NoiseModel};
 use crate::solver::{SolverSettings, Windows};
 use crate::tracking::{
@@ -37,6 +38,8 @@ pub struct Setup {
     pub meg_rank: Option<usize>,
     pub filter: FilterSettings,
     pub artifacts: ArtifactSettings,
+    pub interference: Interference,
+    pub movement: Option<MovementSettings>,
     /// Where blinks are looked for, besides the sensors themselves.
     pub eyes: Vec<EyeSignal>,
     pub window_samples: usize,
@@ -151,6 +154,7 @@ impl Setup {
             trigger_channel: (self.events.as_ref())
                 .and_then(|events| Some(events.channel.as_ref()?.label.clone())),
             takes_markers: self.events.as_ref().is_some_and(|events| events.takes_markers),
+            head_limit: self.movement.as_ref().map(|movement| movement.limit),
             anatomy: self.anatomy.clone(),
         }
     }

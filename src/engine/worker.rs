@@ -4,11 +4,16 @@ use super::region_filters::RegionFilterBuilder;
 use super::setup::Setup;
 use super::whitened_model::WhitenedModel;
 use crate::Result;
+use crate::movement::PoseWorker;
 use crate::signal::{Baseline, FlankHistory, MeasuredNoise, NoiseModel, Whitener};
 use crate::solver::{Effort, Method, Solver, SourceSpace};
 use crate::tracking::{AverageModel, Averages, Region, Trial};
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use std::sync::Arc;
+use std::time::Duration;
+
+/// How often the pose's thread looks for a new block. Waking it would cost the sample thread a lock.
+const POSE_POLL: Duration = Duration::from_millis(5);
 
 /// The baseline's noise, in a form that can be handed on without allocating.
 pub type NoiseEstimate = Arc<MeasuredNoise>;
@@ -48,6 +53,8 @@ pub struct Worker {
     flanks: Option<FlankHistory>,
     regions: RegionFilterBuilder,
     averages: Option<Averages>,
+    /// With `head.movement`, once the worker is detached.
+    pub(super) poses: Option<PoseWorker>,
     jobs: Receiver<Job>,
     done: Sender<Job>,
 }
@@ -76,8 +83,17 @@ impl Worker {
         let regions = RegionFilterBuilder::new(&setup, &whitener)?;
         let flanks = setup.flanks.map(|flanks| FlankHistory::new(&flanks, setup.rate_hz));
         let measured = used.clone();
-        let mut worker =
-            Self { setup, noise, measured, flanks, regions, averages: None, jobs, done };
+        let mut worker = Self {
+            setup,
+            noise,
+            measured,
+            flanks,
+            regions,
+            averages: None,
+            poses: None,
+            jobs,
+            done,
+        };
         let model = worker.model(&used, whitener, None)?;
         Ok((worker, model))
     }
@@ -87,12 +103,25 @@ impl Worker {
     }
 
     /// Serves the engine on the calling thread, and returns when the engine has been dropped.
+    /// With `head.movement` it starts a second thread, so that no pose waits for a new model.
     pub fn run(self) {
         self.run_with(|_| {});
     }
 
     /// As [`Self::run`], and tells `is_busy` when each job starts and ends.
     pub(crate) fn run_with(mut self, mut is_busy: impl FnMut(bool)) {
+        // Nothing is ever sent: the pose's thread ends when this function drops the sender.
+        let (_running, has_ended) = bounded::<()>(0);
+        if let Some(mut poses) = self.poses.take() {
+            let serve = move || {
+                while has_ended.recv_timeout(POSE_POLL) == Err(RecvTimeoutError::Timeout) {
+                    poses.serve();
+                }
+            };
+            if let Err(error) = std::thread::Builder::new().name("poses".into()).spawn(serve) {
+                tracing::error!("the head cannot be followed, so no window will be valid: {error}");
+            }
+        }
         while let Ok(job) = self.jobs.recv() {
             is_busy(true);
             // Falling behind would lose trials, which is worse than a less thorough search.

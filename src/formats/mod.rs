@@ -14,6 +14,8 @@ pub mod label;
 mod marker;
 pub mod montage;
 mod open;
+pub mod opm_table;
+pub mod pos;
 mod recording;
 mod replace;
 pub mod sensor;

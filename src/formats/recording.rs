@@ -2,7 +2,7 @@
 
 use super::source::{Block, SampleSource};
 use crate::error::{Error, Result};
-use crate::model::{Clock, Header, Marker, StreamChoice};
+use crate::model::{Clock, GivenPose, Header, Marker, StreamChoice};
 use std::path::PathBuf;
 
 /// Which part of a file to read, where it holds several.
@@ -14,6 +14,8 @@ pub struct Selection {
     pub stream: StreamChoice,
     /// The XDF stream to take markers from. By default all marker streams are merged.
     pub marker_stream: Option<StreamChoice>,
+    /// The XDF stream that has the head's poses.
+    pub pose_stream: Option<StreamChoice>,
     /// The true rate, in place of the one that the file declares.
     pub rate_hz: Option<f64>,
     /// Whether the timestamps of an XDF stream may be smoothed.
@@ -26,6 +28,8 @@ pub struct Recording {
     pub header: Header,
     /// In the order of their times.
     pub markers: Vec<Marker>,
+    /// Those of the pose stream that was asked for, on the clock of the samples.
+    pub poses: Vec<GivenPose>,
     /// How many samples there are, where that is known before they are read.
     pub samples: Option<u64>,
     /// An average, whose times count from the event.
@@ -58,6 +62,7 @@ impl Recording {
         Self {
             header,
             markers,
+            poses: Vec::new(),
             samples,
             evoked: false,
             files: Vec::new(),

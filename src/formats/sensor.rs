@@ -27,6 +27,19 @@ pub fn head_point(kind: i32, number: i32, position: Vec3) -> Option<HeadPoint> {
     position.iter().all(|part| part.is_finite()).then_some(HeadPoint { landmark, position })
 }
 
+/// Those of the head-position coils' frequencies that samples of this rate can hold, and that a
+/// low-pass has not removed. Acquisition filters are gentle, so a coil counts up to twice the cut-off.
+pub fn coils_in_band(
+    stated_hz: impl Iterator<Item = f64>,
+    rate_hz: f64,
+    lowpass_hz: Option<f64>,
+) -> Vec<f64> {
+    /// Neuromag's electronics drive this many coils at most.
+    const MOST_COILS: usize = 12;
+    let highest = lowpass_hz.map_or(f64::INFINITY, |hz| 2.0 * hz).min(rate_hz / 2.0);
+    stated_hz.filter(|hz| (1.0..highest).contains(hz)).take(MOST_COILS).collect()
+}
+
 /// A position of zeros or NaN stands for none.
 pub fn known(position: Vec3) -> Option<Vec3> {
     position.norm().is_normal().then_some(position)

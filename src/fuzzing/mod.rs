@@ -66,7 +66,11 @@ fn parse(target: &str, bytes: &[u8], folder: &Path) -> Result<()> {
             let (&choice, contents) = next_file().split_first().unwrap_or((&0, &[]));
             let extension = MONTAGES[usize::from(choice) % MONTAGES.len()];
             save("a_coordsystem.json", next_file());
-            montage::read(&save(&format!("a_electrodes.{extension}"), contents)).map(drop)
+            let path = save(&format!("a_electrodes.{extension}"), contents);
+            let others = crate::formats::opm_table::read(&path)
+                .map(drop)
+                .and(crate::formats::pos::read(&path).map(drop));
+            montage::read(&path).map(drop).or(others)
         }
         "config" => Config::from_yaml(&text::decode(bytes)?).map(drop),
         _ => panic!("there is no target {target:?}"),

@@ -2,6 +2,9 @@
 
 use crate::model::Vec3;
 
+/// The FIF coil types of the OPMs of QuSpin, FieldLine and Kernel.
+pub const OPMS: [i32; 4] = [8001, 8002, 8101, 8201];
+
 /// One loop in the coil's xy plane, in mm.
 #[derive(Clone, Copy)]
 enum Loop {
@@ -68,8 +71,8 @@ fn design(coil_type: i32) -> Option<(Loop, Winding, f64)> {
         9001 => disc(20.0, Axial(50.0)),
         9101 => disc(20.5, Axial(50.0)),
         9102 => (Loop::Disc { diameter: 16.6 }, Axial(47.0), 0.75),
-        // A point, and the OPMs of QuSpin, FieldLine and Kernel, whose cells are 3 mm at most
-        2000 | 8001 | 8002 | 8101 | 8201 => (Loop::Point, Single, 0.0),
+        // A point, and OPMs, whose cells are 3 mm at most
+        coil_type if coil_type == 2000 || OPMS.contains(&coil_type) => (Loop::Point, Single, 0.0),
         _ => return None,
     })
 }

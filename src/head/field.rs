@@ -5,7 +5,7 @@ use super::labels::label_key;
 use super::meg::{self, Coils, Pickup};
 use super::settings::ModelSettings;
 use super::sphere::Sphere;
-use super::{coils, eeg, scalp};
+use super::{coils, eeg, opm, scalp};
 use crate::model::{ChannelKind, Header, LeadField, Vec3};
 use crate::progress::Progress;
 use crate::{Error, Result};
@@ -17,6 +17,8 @@ use std::collections::HashMap;
 const OFF_SCALP: f64 = 0.4;
 /// Real heads are not round, but no coil lies deeper in the sphere than this share of its radius.
 const DEEPEST_COIL: f64 = 0.85;
+/// The same for OPMs, which follow the temples of a narrow head.
+const DEEPEST_OPM: f64 = 0.7;
 
 /// A channel that the model covers.
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +37,8 @@ pub struct Field {
     /// In the order in which they were asked for.
     pub(super) sensors: Vec<Sensor>,
     pub(super) notes: Vec<String>,
+    /// The MEG sensors are OPMs.
+    pub(super) is_on_scalp: bool,
     names: Vec<String>,
     coils: Coils,
     electrodes: eeg::Electrodes,
@@ -77,7 +81,8 @@ impl Field {
         let electrodes = eeg::Electrodes::new(scalp.centre, &positions, &eeg::LAYERS);
         let names =
             sensors.iter().map(|sensor| header.channels[sensor.column].name.clone()).collect();
-        Ok(Self { scalp, sensors, notes, names, coils, electrodes })
+        let is_on_scalp = !pickups.is_empty() && opm::on_scalp(header).is_some();
+        Ok(Self { scalp, sensors, notes, is_on_scalp, names, coils, electrodes })
     }
 
     /// What each channel reads, in SI units, for a dipole of `moment` A·m at `position`.
@@ -174,7 +179,8 @@ fn coils_around(
     let nearest = distances.fold(f64::INFINITY, f64::min);
     // The radius around a configured centre can be far too large, and means nothing to MEG.
     let radius = scalp.radius.min(Sphere::TYPICAL.radius);
-    if !(DEEPEST_COIL..3.0).contains(&(nearest / radius)) {
+    let deepest = if opm::on_scalp(header).is_some() { DEEPEST_OPM } else { DEEPEST_COIL };
+    if !(deepest..3.0).contains(&(nearest / radius)) {
         return Err(Error::input(
             format!(
                 "the head ({scalp}) does not fit the MEG sensors: the nearest is {:.0} mm from \
@@ -219,7 +225,10 @@ fn no_positions(found: usize, source: Option<PositionSource>, missing: &str) -> 
             "give a head.montage, or 10-05 labels with input.labels or input.rename; \
              `diptrack init` prints the lines to fill in. A bipolar channel has no position"
         }
-        None => "name a FIF recording with these sensors under input.info, or give head.forward",
+        None => {
+            "name a FIF recording with these sensors under input.info, or give head.forward; for \
+ OPMs, give a table of name, Px, Py, Pz, Ox, Oy and Oz under head.montage"
+        }
     };
     let count = if found == 0 { "no".to_owned() } else { format!("only {found}") };
     Error::input(format!("{count} channels have positions; there are none for {missing}"), remedy)

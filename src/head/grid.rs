@@ -3,6 +3,7 @@
 use super::eeg;
 use super::field::Field;
 use super::settings::ModelSettings;
+use super::sphere::HEAD_RADII;
 use crate::formats::fif::Surface;
 use crate::model::{ChannelKind, Vec3};
 use crate::{Error, Result, limits};
@@ -15,6 +16,11 @@ const DEFAULT_SPACING: f64 = 0.005;
 const BRAIN_MARGIN: f64 = 0.005;
 /// Scalp and skull lie between any source and any coil.
 const COIL_MARGIN: f64 = 0.015;
+/// An OPM's cell lies 6 mm above the scalp, and scalp and skull are 7 mm thick at their thinnest.
+const OPM_MARGIN: f64 = 0.013;
+/// An OPM tells how far out the head reaches up to 25° around it, whose cosine this is. The sensors of
+/// a whole-head array are about as far apart.
+const UNDER_AN_OPM: f64 = 0.9;
 /// The least distance to a coil that a configured radius must leave.
 const LEAST_COIL_MARGIN: f64 = 0.005;
 
@@ -29,6 +35,14 @@ pub fn points(field: &Field, settings: &ModelSettings) -> Result<(Vec<Vec3>, Str
         .collect();
     points.retain(|point| !electrodes.iter().any(|e| is_outside_brain_at(&(point - centre), e)));
     let mut extent = format!("within {:.1} mm of the centre", radius * 1e3);
+    if field.is_on_scalp && settings.grid_radius.is_none() {
+        let opms: Vec<_> = coils(field).collect();
+        let is_limited = settings.inner_skull.is_some() || settings.anatomy.is_some();
+        let elsewhere =
+            if is_limited { radius } else { eeg::BRAIN_RADIUS * field.scalp.radius - BRAIN_MARGIN };
+        points.retain(|point| is_under_opms(&(point - centre), &opms, elsewhere));
+        extent += " and under the OPMs";
+    }
     if let Some(skull) = &settings.inner_skull {
         points = inside(points, skull);
         extent += " and inside the inner skull";
@@ -49,9 +63,8 @@ pub fn points(field: &Field, settings: &ModelSettings) -> Result<(Vec<Vec3>, Str
 
 fn radius(field: &Field, settings: &ModelSettings) -> Result<f64> {
     let brain = eeg::BRAIN_RADIUS * field.scalp.radius;
-    let coils = field.sensors.iter().filter(|sensor| sensor.kind != ChannelKind::Eeg);
-    let distances = coils.map(|sensor| (sensor.position - field.scalp.centre).norm());
-    let nearest_coil = distances.fold(f64::INFINITY, f64::min);
+    let distances = || coils(field).map(|coil| coil.norm());
+    let nearest_coil = distances().fold(f64::INFINITY, f64::min);
     let has_eeg = field.sensors.iter().any(|sensor| sensor.kind == ChannelKind::Eeg);
     let Some(radius) = settings.grid_radius else {
         // The MEG model has no brain layer to stay within, so an inner skull alone limits the grid.
@@ -66,7 +79,14 @@ fn radius(field: &Field, settings: &ModelSettings) -> Result<f64> {
             (None, Some(_)) => field.scalp.radius,
             (None, None) => brain - BRAIN_MARGIN,
         };
-        return Ok(extent.min(nearest_coil - COIL_MARGIN));
+        // OPMs follow the head's own shape, so each limits the grid only beneath itself.
+        return Ok(match field.is_on_scalp {
+            true if has_eeg || skull.is_some() => extent,
+            true => {
+                (distances().fold(0.0, f64::max) - OPM_MARGIN).min(*HEAD_RADII.end()).max(extent)
+            }
+            false => extent.min(nearest_coil - COIL_MARGIN),
+        });
     };
     let (most, obstacle) = match nearest_coil - LEAST_COIL_MARGIN {
         free if has_eeg && brain < free => (brain, "leaves the brain layer of the EEG sphere"),
@@ -79,6 +99,24 @@ fn radius(field: &Field, settings: &ModelSettings) -> Result<f64> {
         ));
     }
     Ok(radius)
+}
+
+/// The MEG sensors, seen from the centre.
+fn coils(field: &Field) -> impl Iterator<Item = Vec3> {
+    let coils = field.sensors.iter().filter(|sensor| sensor.kind != ChannelKind::Eeg);
+    coils.map(|sensor| sensor.position - field.scalp.centre)
+}
+
+/// Whether a point lies deep enough below the OPM that is most nearly above it, and is clear of the
+/// others. With none above it, it must be within `elsewhere`. All are seen from the centre.
+fn is_under_opms(point: &Vec3, opms: &[Vec3], elsewhere: f64) -> bool {
+    let cosine = |opm: &Vec3| point.dot(opm) / (point.norm() * opm.norm());
+    let above = opms
+        .iter()
+        .filter(|opm| cosine(opm) > UNDER_AN_OPM)
+        .max_by(|a, b| cosine(a).total_cmp(&cosine(b)));
+    point.norm() <= above.map_or(elsewhere, |opm| opm.norm() - OPM_MARGIN)
+        && opms.iter().all(|opm| (opm - point).norm() >= OPM_MARGIN)
 }
 
 /// Whether a point lies in the skull or beyond at an electrode that is nearer to the centre than

@@ -27,9 +27,9 @@ pub fn to_head(header: &Header, coil: &Coil) -> Option<Transform> {
 #[derive(Clone, Debug)]
 pub struct Pickup {
     pub position: Vec3,
-    normal: Vec3,
+    pub normal: Vec3,
     /// Integration points and their weights.
-    points: Vec<(Vec3, f64)>,
+    pub points: Vec<(Vec3, f64)>,
 }
 
 impl Pickup {
@@ -157,32 +157,10 @@ impl Coils {
 
     /// Applies the header's gradient compensation to the sensors, which are its `columns`.
     pub fn compensate(&mut self, header: &Header, columns: &[usize], centre: Vec3) -> Result<()> {
-        let Some(compensation) = &header.compensation else { return Ok(()) };
-        if compensation.rows.is_empty() {
-            return Err(Error::input(
-                format!("gradient compensation of grade {} lacks its weights", compensation.grade),
-                "name a recording that has its reference channels under input.info",
-            ));
-        }
-        let keys: Vec<String> = header.channels.iter().map(|c| label_key(&c.name)).collect();
-        for name in &compensation.references {
-            let key = label_key(name);
-            let channel = keys.iter().position(|k| *k == key).map(|c| &header.channels[c]);
-            let coil = channel.and_then(coil).ok_or_else(|| {
-                Error::input(
-                    format!("gradient compensation needs the position of reference coil {name}"),
-                    "name a recording that has its reference channels under input.info",
-                )
-            })?;
-            self.references.push(CentredCoil::new(&Pickup::new(header, name, coil)?, centre));
-        }
-        self.weights = DMatrix::zeros(self.references.len(), columns.len());
-        for (name, weights) in compensation.rows.iter().zip(compensation.weights.row_iter()) {
-            let key = label_key(name);
-            if let Some(sensor) = columns.iter().position(|&column| keys[column] == key) {
-                self.weights.set_column(sensor, &weights.transpose());
-            }
-        }
+        let (references, weights) = compensation(header, columns)?;
+        self.references =
+            references.iter().map(|pickup| CentredCoil::new(pickup, centre)).collect();
+        self.weights = weights;
         Ok(())
     }
 
@@ -196,6 +174,41 @@ impl Coils {
             },
         ));
     }
+}
+
+/// The reference coils of the header's gradient compensation, and their weights in each of the
+/// sensors at `columns`, as references × sensors.
+pub fn compensation(header: &Header, columns: &[usize]) -> Result<(Vec<Pickup>, DMatrix<f64>)> {
+    let Some(compensation) = &header.compensation else {
+        return Ok((Vec::new(), DMatrix::zeros(0, columns.len())));
+    };
+    if compensation.rows.is_empty() {
+        return Err(Error::input(
+            format!("gradient compensation of grade {} lacks its weights", compensation.grade),
+            "name a recording that has its reference channels under input.info",
+        ));
+    }
+    let keys: Vec<String> = header.channels.iter().map(|c| label_key(&c.name)).collect();
+    let mut references = Vec::new();
+    for name in &compensation.references {
+        let key = label_key(name);
+        let channel = keys.iter().position(|k| *k == key).map(|c| &header.channels[c]);
+        let coil = channel.and_then(coil).ok_or_else(|| {
+            Error::input(
+                format!("gradient compensation needs the position of reference coil {name}"),
+                "name a recording that has its reference channels under input.info",
+            )
+        })?;
+        references.push(Pickup::new(header, name, coil)?);
+    }
+    let mut weights = DMatrix::zeros(references.len(), columns.len());
+    for (name, row) in compensation.rows.iter().zip(compensation.weights.row_iter()) {
+        let key = label_key(name);
+        if let Some(sensor) = columns.iter().position(|&column| keys[column] == key) {
+            weights.set_column(sensor, &row.transpose());
+        }
+    }
+    Ok((references, weights))
 }
 
 /// Overlapping spheres (Huang, Mosher and Leahy 1999). A patch of the boundary adds to the field

@@ -1,6 +1,7 @@
 //! Built-in head models: spheres, grids, electrode positions and coils.
 
 mod align;
+mod array;
 mod builtin;
 mod coils;
 mod coregistration;
@@ -10,17 +11,20 @@ mod field;
 mod grid;
 mod labels;
 mod meg;
+mod opm;
 mod scalp;
 mod settings;
 mod sphere;
 mod ten_five;
 mod under;
 
+pub use array::Array;
 pub use builtin::{cap, helmet, spiral};
 pub use electrodes::{MIN_ELECTRODES, count_placed_by_label, electrode_pair, may_be_electrode};
 pub use field::Field;
 pub use grid::ball;
 pub use labels::label_key;
+pub use opm::place_opms;
 pub use scalp::{fit_head_shape, head_shape_misfit};
 pub use settings::ModelSettings;
 pub use sphere::in_mm;

@@ -3,7 +3,7 @@
 use super::electrodes::{Cap, PositionSource, is_position};
 use super::settings::ModelSettings;
 use super::sphere::{HEAD_RADII, Sphere, in_mm};
-use super::{coregistration, eeg};
+use super::{coregistration, eeg, opm};
 use crate::formats::fif::Surface;
 use crate::model::{Affine, Header, Landmark, Vec3};
 use crate::{Error, Result};
@@ -14,7 +14,7 @@ const FEWEST_FOR_OVERLAPPING: usize = 30;
 
 /// The sphere, and where it comes from. What the settings leave open is fitted to the first of:
 /// a cap on the MRI's scalp, a montage, the inner skull, the head shape, the electrodes, the MRI's
-/// scalp. Without any, the head is typical.
+/// scalp, an array of OPMs. Without any, the head is typical.
 pub fn choose(
     header: &Header,
     cap: Option<&Cap>,
@@ -41,6 +41,7 @@ pub fn choose(
         ("the electrodes", outline(PositionSource::Header), 1.0),
         ("the digitised points", digitised(&[Landmark::Scalp, Landmark::Electrode]), 1.0),
         ("the MRI's scalp", mri.transpose()?, 1.0),
+        ("the scalp under the OPMs", opm::scalp_under(header), 1.0),
     ];
     let fitted = candidates.into_iter().find_map(|(name, points, share)| {
         let sphere = match settings.origin {

@@ -5,7 +5,7 @@ use super::deferred::Deferred;
 use super::fit_thread::FitIo;
 use super::input::{Arrival, Sink};
 use super::lsl;
-use super::model::{Model, UnitCheck};
+use super::model::{Model, Poses, UnitCheck};
 use super::output::{EngineReports, Publishers};
 use super::pipeline::{Pipeline, Stimulation};
 use super::priority::{Governor, Level};
@@ -22,6 +22,7 @@ const PIECE: usize = 64;
 
 pub struct Feeder {
     config: Config,
+    poses: Poses,
     arming: Arming,
     input_status: Arc<InputStatus>,
     watchdog: Watchdog,
@@ -39,6 +40,7 @@ pub struct Feeder {
 impl Feeder {
     pub fn new(
         config: Config,
+        poses: Poses,
         arming: Arming,
         input_status: Arc<InputStatus>,
         watchdog: Watchdog,
@@ -46,6 +48,7 @@ impl Feeder {
     ) -> Self {
         Self {
             config,
+            poses,
             arming,
             input_status,
             activity: watchdog.watch("inlet", STALL_LIMIT, OnStall::EndRun),
@@ -91,7 +94,7 @@ impl Sink for Feeder {
     type Model = Model;
 
     fn build(&mut self, header: &Header, preview: &[f64]) -> Result<Model> {
-        Model::build(&self.config, header, preview)
+        Model::build(&self.config, header, preview, &self.poses)
     }
 
     fn switch_to(&mut self, model: Model, held: usize) -> Result<()> {

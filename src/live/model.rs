@@ -4,10 +4,12 @@ use super::output::EngineInfo;
 use crate::Result;
 use crate::config::Config;
 use crate::engine::{Engine, Setup};
-use crate::model::Header;
-use crate::setup::{self, Purpose};
+use crate::model::{GivenPose, Header};
+use crate::setup::{self, Inputs, Purpose};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+pub type Poses = Option<crossbeam_channel::Receiver<GivenPose>>;
 
 /// An engine that is built but not yet running.
 pub struct Model {
@@ -20,9 +22,15 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn build(config: &Config, header: &Header, preview: &[f64]) -> Result<Self> {
+    /// `poses` are those of the pose stream, if there is one.
+    pub fn build(config: &Config, header: &Header, preview: &[f64], poses: &Poses) -> Result<Self> {
         let start = Instant::now();
-        let plan = config.setup(header, preview, Purpose::Track)?;
+        let plan = config.setup_with(
+            header,
+            preview,
+            Purpose::Track,
+            Inputs { poses: poses.clone(), ..Inputs::default() },
+        )?;
         let (window_samples, hop_samples) = (plan.setup.window_samples, plan.setup.hop_samples);
         let (triggers, filter) = (plan.setup.triggers.clone(), plan.setup.filter);
         let engine = Engine::from_setup(Setup { describes_averages: true, ..plan.setup })?;

@@ -175,7 +175,7 @@ impl Pipeline {
                 let time = publisher.sources(time, values);
                 reporter.output(Output::Sources { time, values }, f64::NAN);
             }
-            _ => {}
+            other => reporter.output(other, f64::NAN),
         })
     }
 

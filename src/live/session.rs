@@ -3,8 +3,8 @@
 use super::arming::Arming;
 use super::feeder::Feeder;
 use super::fit_thread::FitIo;
-use super::input::{Input, Marker, Received, operator};
-use super::model::Model;
+use super::input::{Input, Marker, Received, operator, poses};
+use super::model::{Model, Poses};
 use super::output::{
     self, AverageFile, BackgroundThread, Collector, Monitor, Observer, Osc, OutletHeaders,
     Publishers, TriggerBox, TriggerGate, Viewer,
@@ -43,6 +43,7 @@ struct Start {
     input: Input,
     model: Model,
     markers: Receiver<Marker>,
+    poses: Poses,
     osc: Option<Osc>,
     arming: Arming,
     trigger_box: Option<TriggerBox>,
@@ -78,12 +79,14 @@ impl Session {
             tracing::warn!("readers may mistake {namesake} for our tracks; change output.name");
         }
         let markers = input.start_markers()?;
-        let model = input.prepare(|header, preview| Model::build(config, header, preview))?;
-        Ok(model.map(|model| Start { input, model, markers, osc, arming, trigger_box }))
+        let poses = poses::start(config, stop)?;
+        let model =
+            input.prepare(|header, preview| Model::build(config, header, preview, &poses))?;
+        Ok(model.map(|model| Start { input, model, markers, poses, osc, arming, trigger_box }))
     }
 
     fn serve(&self, start: Start, watchdog: &Watchdog, observe: Observer) -> Result<()> {
-        let Start { input, model, markers, osc, arming, trigger_box } = start;
+        let Start { input, model, markers, poses, osc, arming, trigger_box } = start;
         let Self { config, paths, .. } = self;
         let subject = self.subject.clone().unwrap_or_else(|| output::subject_of(input.stream()));
         let headers = OutletHeaders { name: config.output.name.clone(), subject };
@@ -126,6 +129,7 @@ impl Session {
 
         let mut feeder = Feeder::new(
             config.clone(),
+            poses,
             arming.clone(),
             input_status.clone(),
             watchdog.clone(),

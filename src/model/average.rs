@@ -10,6 +10,8 @@ pub enum Rejection {
     MissingSamples,
     /// The signal is no brain's, as with a cap that is off.
     SignalFault,
+    /// The head's position is unknown, too far off, or changing fast.
+    HeadPosition,
     Pulse,
     Artifact,
     /// A sensor swings beyond a peak-to-peak limit of the configuration.
@@ -17,8 +19,14 @@ pub enum Rejection {
 }
 
 impl Rejection {
-    pub const ALL: [Self; 5] =
-        [Self::MissingSamples, Self::SignalFault, Self::Pulse, Self::Artifact, Self::Limit];
+    pub const ALL: [Self; 6] = [
+        Self::MissingSamples,
+        Self::SignalFault,
+        Self::HeadPosition,
+        Self::Pulse,
+        Self::Artifact,
+        Self::Limit,
+    ];
 }
 
 impl fmt::Display for Rejection {
@@ -26,6 +34,7 @@ impl fmt::Display for Rejection {
         f.write_str(match self {
             Self::MissingSamples => "missing samples",
             Self::SignalFault => "signal fault",
+            Self::HeadPosition => "head position",
             Self::Pulse => "pulse or jump",
             Self::Artifact => "blink or movement",
             Self::Limit => "peak-to-peak limit",

@@ -8,6 +8,9 @@ enum Subject {
     Sensor(usize),
     Kind(ChannelKind),
     Region(usize),
+    /// A head-position coil, by its frequency. It is listed among the channels.
+    Coil(f64),
+    Head,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -35,6 +38,10 @@ impl Faults {
                 let text = format!("the region {name:?} has lost sensors that it needs");
                 (Subject::Region(region), is_blind.then_some(text))
             }
+            Notice::Coil { hz, fault } => {
+                (Subject::Coil(hz), fault.map(|fault| format!("HPI coil at {hz} Hz {fault}")))
+            }
+            Notice::Head { fault, .. } => (Subject::Head, fault.map(|fault| fault.to_string())),
             _ => return,
         };
         self.present.retain(|(known, _)| *known != subject);
@@ -65,9 +72,9 @@ impl Faults {
 
 fn split(faults: &[(Subject, String)]) -> (Vec<String>, Vec<String>) {
     let texts = |of_sensors: bool| {
-        let wanted = faults
-            .iter()
-            .filter(|(subject, _)| matches!(subject, Subject::Sensor(_)) == of_sensors);
+        let wanted = faults.iter().filter(|(subject, _)| {
+            matches!(subject, Subject::Sensor(_) | Subject::Coil(_)) == of_sensors
+        });
         wanted.map(|(_, text)| text.clone()).collect()
     };
     (texts(true), texts(false))

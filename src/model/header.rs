@@ -106,6 +106,14 @@ impl Transform {
         self.rotation * point + self.translation
     }
 
+    /// `self` after `first`.
+    pub fn after(&self, first: &Self) -> Self {
+        Self {
+            rotation: self.rotation * first.rotation,
+            translation: self.apply(&first.translation),
+        }
+    }
+
     pub fn inverse(&self) -> Self {
         let rotation = self.rotation.transpose();
         Self { rotation, translation: -(rotation * self.translation) }
@@ -160,6 +168,10 @@ pub struct Header {
     pub(crate) compensation: Option<Compensation>,
     /// MaxFilter's record: the MEG data lie in this many dimensions.
     pub(crate) meg_rank: Option<usize>,
+    /// The frequencies of the head-position coils, whether or not these are running.
+    pub(crate) coils_hz: Vec<f64>,
+    /// The time of the first sample on the acquisition's clock, which a `.pos` file counts by.
+    pub(crate) first_time: Option<f64>,
 }
 
 impl Header {

@@ -1,6 +1,8 @@
 //! Messages from the engine to the operator.
 
-use super::{ChannelKind, EventCounts, RejectedTrial, Scene, SignalFault, signal_name};
+use super::{
+    ChannelKind, CoilFault, EventCounts, HeadFault, RejectedTrial, Scene, SignalFault, signal_name,
+};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use tracing::{debug, info, warn};
 
@@ -32,6 +34,17 @@ pub enum Notice {
     },
     SignalBack {
         kind: ChannelKind,
+        time: f64,
+    },
+    /// The head-position coils are running, so their frequencies are taken out of the samples from now on.
+    CoilsRunning,
+    /// The head-position coil of this frequency has failed, or works again.
+    Coil {
+        hz: f64,
+        fault: Option<CoilFault>,
+    },
+    Head {
+        fault: Option<HeadFault>,
         time: f64,
     },
     /// The sensors that work no longer see a region well enough, or do so again.
@@ -99,6 +112,21 @@ impl Notice {
             }
             Self::SignalBack { kind, time } => {
                 info!("{} is sound again at {time:.1} s", signal_name(kind));
+            }
+            Self::CoilsRunning => {
+                info!("the HPI coils are running, so their frequencies are filtered out")
+            }
+            Self::Coil { hz, fault: Some(fault) } => {
+                warn!(
+                    "the HPI coil at {hz} Hz {fault}, so it does not count towards the head's pose"
+                );
+            }
+            Self::Coil { hz, fault: None } => info!("the HPI coil at {hz} Hz works again"),
+            Self::Head { fault: Some(fault), time } => {
+                warn!("from {time:.1} s no window is valid and no trigger fires: {fault}");
+            }
+            Self::Head { fault: None, time } => {
+                info!("the head's position is known and within its limit at {time:.1} s");
             }
             Self::RegionSight { region, is_blind: true } => warn!(
                 "the region {:?} has lost sensors that it needs, so it has no values and fires no \

@@ -1,6 +1,6 @@
 //! What the engine reports.
 
-use super::{Average, Firing, RejectedTrial, Response};
+use super::{Average, Firing, HeadPose, RejectedTrial, Response};
 use std::sync::Arc;
 
 /// Moments are reported in nAm.
@@ -64,6 +64,9 @@ pub struct Update {
     pub iterations: usize,
     /// All the work since the update before, in seconds.
     pub compute_time: f64,
+    /// With `head.movement`, how far the brain is from its first position: the RMS over the source
+    /// points, in metres. `None` while that is not known.
+    pub head_distance: Option<f64>,
 }
 
 impl Update {
@@ -139,6 +142,9 @@ pub enum Output<'a> {
     /// For the command's own pictures. An engine of the library never gives it.
     #[doc(hidden)]
     Rejected(RejectedTrial),
+    /// With `head.movement`, for the command's own pictures and files. Not part of the library's API.
+    #[doc(hidden)]
+    Pose(HeadPose),
 }
 
 impl<'a> Output<'a> {

@@ -87,6 +87,8 @@ pub struct Scene {
     /// Where events are looked for: the label of a channel, the markers, or both.
     pub trigger_channel: Option<String>,
     pub takes_markers: bool,
+    /// With `head.movement`, how far the head may go, in metres.
+    pub head_limit: Option<f64>,
     pub anatomy: Option<Arc<Anatomy>>,
 }
 

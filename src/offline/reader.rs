@@ -31,6 +31,7 @@ impl Reader {
             condition: condition.map(String::from),
             stream: config.input.stream.clone(),
             marker_stream: config.events.as_ref().and_then(|events| events.stream.clone()),
+            pose_stream: config.head.pose_stream().cloned(),
             rate_hz: config.input.rate_hz,
             clock: config.input.clock,
         };

@@ -44,6 +44,7 @@ pub struct Tracking {
 impl Tracking {
     pub fn new(config: &Config, inputs: Inputs, reader: Reader) -> Result<Self> {
         let recording = &reader.recording;
+        let inputs = inputs.with_poses_of(recording);
         let plan =
             config.setup_with(&recording.header, reader.preview(), Purpose::Track, inputs)?;
         check_length(&plan.setup, recording).map_err(|error| in_recording(error, recording))?;

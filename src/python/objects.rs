@@ -75,6 +75,8 @@ pub struct Info {
     /// The weights of each grade.
     compensations: Vec<(i32, NamedMatrix)>,
     meg_rank: Option<usize>,
+    coils_hz: Vec<f64>,
+    lowpass_hz: Option<f64>,
 }
 
 #[derive(FromPyObject)]
@@ -119,6 +121,11 @@ impl Info {
             device_to_head: self.device_to_head.and_then(rigid),
             head_points: self.head_points.into_iter().filter_map(point).collect(),
             meg_rank: self.meg_rank,
+            coils_hz: sensor::coils_in_band(
+                self.coils_hz.into_iter(),
+                self.rate_hz,
+                self.lowpass_hz,
+            ),
             ..Header::new(self.rate_hz, channels)
         })
     }

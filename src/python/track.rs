@@ -26,6 +26,7 @@ pub struct Raw {
     name: String,
     files: Vec<PathBuf>,
     samples: u64,
+    first_time: f64,
     markers: Vec<(f64, String)>,
     /// Gives the number of a block's first sample, and its channels by samples.
     blocks: Py<PyIterator>,
@@ -123,7 +124,8 @@ impl Tracking {
 
 impl State {
     fn new(arguments: Arguments, raw: Raw, raised: Raised) -> Result<Self> {
-        let (config, header, given) = arguments.convert()?;
+        let (config, mut header, given) = arguments.convert()?;
+        header.first_time = Some(raw.first_time);
         let inputs = [config.files(), raw.files].concat();
         check_outputs(config.noise.save.as_slice(), false, &inputs)?;
         let (channels, rate_hz) = (header.channels.len(), header.rate_hz);

@@ -2,7 +2,7 @@
 
 use super::{caps, header, labels};
 use crate::config::{Config, UnitOverride};
-use crate::formats::{fif, montage};
+use crate::formats::{fif, montage, opm_table};
 use crate::model::{Channel, ChannelKind, Header};
 use crate::{Result, head};
 use std::collections::HashSet;
@@ -42,6 +42,11 @@ impl Config {
         if !real_labels && let Some(path) = config.noise.covariance.take() {
             fif::read_covariance(&path)?;
         }
+        // Made-up samples hold no coils.
+        if let Some(path) = config.head.pose_file() {
+            crate::formats::pos::read(&path)?;
+        }
+        config.head.movement = None;
         config.input.unit = UnitOverride::default();
         for channel in &mut header.channels {
             (channel.unit, channel.scaling) = (Some(1.0), 1.0);
@@ -57,6 +62,7 @@ impl Config {
         };
         let wants_meg =
             self.input.sensors.is_some_and(|(_, kinds)| !kinds.contains(&ChannelKind::Eeg));
+        let opms = self.head.montage.as_deref().map(opm_table::read).transpose()?.flatten();
         Ok(if let Some((name, labels)) = caps::named(&self.input.labels) {
             (electrodes(labels), format!("the cap {name}"), true)
         } else if !self.input.labels.is_empty() {
@@ -65,7 +71,13 @@ impl Config {
             (fif::read_header(path)?, path.display().to_string(), true)
         } else if let Some(path) = &self.head.forward {
             (fif::read_forward(path)?.header, path.display().to_string(), true)
-        } else if wants_meg || self.head.overlapping {
+        } else if let Some(table) = opms {
+            (
+                electrodes(table.into_iter().map(|row| row.name).collect()),
+                "the table of OPMs".into(),
+                true,
+            )
+        } else if wants_meg || self.noise.external_order > 0 || self.head.overlapping {
             (head::helmet(), "the built-in helmet".into(), false)
         } else if let Some(path) = &self.head.montage {
             // A montage may list an electrode under two names, such as T3 and T7.

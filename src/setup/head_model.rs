@@ -5,7 +5,8 @@ use super::header::{check_grades, names, no_match};
 use super::labels;
 use crate::config::{Config, EEG, Head, MEG, SensorChoice};
 use crate::formats::fif::{self, Forward};
-use crate::formats::montage;
+use crate::formats::montage::{self, Montage};
+use crate::formats::opm_table;
 use crate::head::{self, ModelSettings};
 use crate::model::{Affine, Channel, ChannelKind, Header, LeadField, Sensor, Vec3};
 use crate::{Error, Result};
@@ -68,7 +69,9 @@ pub fn from_forward(
     report_unmatched(config, header, &modelled, &columns, kinds, &file);
     warn_of_misplaced_sensors(header, &sensors, &file);
     let trans = config.head.trans.clone().filter(|_| anatomy.is_none());
-    if (Head { forward: None, fixed: None, trans, ..config.head.clone() }) != Head::default() {
+    if (Head { forward: None, fixed: None, movement: None, trans, ..config.head.clone() })
+        != Head::default()
+    {
         warn!("head.forward is given, so the keys of the built-in model under head have no effect");
     }
     let fix = must_fix(&config.head, &lead_field).map_err(|error| error.in_file(path))?;
@@ -81,13 +84,15 @@ pub fn from_forward(
     Ok(HeadModel { sensors, lead_field, modelled, settings, model_error })
 }
 
-pub fn built_in(config: &Config, header: &Header) -> Result<HeadModel> {
+pub fn built_in(config: &Config, header: &mut Header) -> Result<HeadModel> {
     if config.head.fixed == Some(true) {
         return Err(Error::input(
             "head.orientation is fixed, but the built-in grid has no cortical normals",
             "give a surface forward solution under head.forward, or use free orientations",
         ));
     }
+    let montage = montage_or_opms(&config.head, header)?;
+    let header = &*header;
     // Without a forward solution, a channel of no stated kind can only be an electrode.
     let kind = |c: &Channel| if c.kind == ChannelKind::Unknown { ChannelKind::Eeg } else { c.kind };
     let candidates = header.channels.iter().enumerate().filter(|(_, c)| is_candidate(c));
@@ -97,7 +102,7 @@ pub fn built_in(config: &Config, header: &Header) -> Result<HeadModel> {
         candidates.filter(|(_, c)| kinds.contains(&kind(c))).map(|(column, _)| column).collect();
 
     let has_meg = found.iter().any(|kind| MEG.1.contains(kind) && kinds.contains(kind));
-    let settings = model_settings(config, header, has_meg)?;
+    let settings = model_settings(config, header, montage, has_meg)?;
     let model = head::build(header, &wanted, &settings)?;
     model.notes.iter().for_each(|note| info!("{note}"));
     let sensor = |row: usize| {
@@ -140,10 +145,23 @@ fn choose(config: &Config, found: &[ChannelKind], who_has: &str) -> Result<Senso
     }
 }
 
-fn model_settings(config: &Config, header: &Header, has_meg: bool) -> Result<ModelSettings> {
+/// Reads `head.montage`. A table of OPMs goes into the header, and a montage of electrodes is returned.
+fn montage_or_opms(head: &Head, header: &mut Header) -> Result<Option<Montage>> {
+    let Some(path) = &head.montage else { return Ok(None) };
+    let Some(table) = opm_table::read(path)? else { return montage::read(path).map(Some) };
+    info!("{}", head::place_opms(header, &table, head.axes).map_err(|error| error.in_file(path))?);
+    Ok(None)
+}
+
+fn model_settings(
+    config: &Config,
+    header: &Header,
+    montage: Option<Montage>,
+    has_meg: bool,
+) -> Result<ModelSettings> {
     let head = &config.head;
     let mut settings = ModelSettings {
-        montage: head.montage.as_deref().map(montage::read).transpose()?,
+        montage,
         axes: head.axes,
         origin: head.origin,
         radius: head.radius,

@@ -3,6 +3,7 @@
 use super::{caps, labels, references};
 use crate::config::Input;
 use crate::formats::fif;
+use crate::formats::sensor::coils_in_band;
 use crate::model::{ChannelKind, Header, Placement};
 use crate::{Error, Result, limits};
 use std::path::Path;
@@ -43,6 +44,7 @@ pub fn complete(input: &Input, header: &Header) -> Result<Header> {
     if let Some(path) = &input.info {
         adopt(&mut header, &names(&before), fif::read_header(path)?, path)?;
     }
+    header.coils_hz = coils_in_band(header.coils_hz.iter().copied(), header.rate_hz, None);
     references::keep_one_reference(&mut header, input)?;
     Ok(header)
 }
@@ -128,6 +130,9 @@ fn adopt(header: &mut Header, old: &[&str], mut info: Header, path: &Path) -> Re
     header.device_to_head = info.device_to_head.or(header.device_to_head);
     header.compensation = info.compensation.or(header.compensation.take());
     header.meg_rank = header.meg_rank.or(info.meg_rank);
+    if !info.coils_hz.is_empty() {
+        header.coils_hz = info.coils_hz;
+    }
     if !info.head_points.is_empty() {
         header.head_points = info.head_points;
     }

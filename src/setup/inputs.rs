@@ -1,9 +1,11 @@
 //! A lead field and a noise covariance, from memory or from the files that a configuration names.
 
 use crate::config::Config;
+use crate::formats::Recording;
 use crate::formats::fif::{self, Forward};
-use crate::model::{Channel, Covariance, Header, LeadField, Vec3};
+use crate::model::{Channel, Covariance, GivenPose, Header, LeadField, Vec3};
 use crate::{Error, Result};
+use crossbeam_channel::{Receiver, unbounded};
 use nalgebra::DMatrix;
 use std::path::{Path, PathBuf};
 
@@ -13,12 +15,22 @@ use std::path::{Path, PathBuf};
 pub struct Inputs {
     pub(crate) forward: Option<Forward>,
     pub(crate) covariance: Option<Covariance>,
+    /// The head's poses, if `head.movement.from` names a stream and that is being read.
+    pub(crate) poses: Option<Receiver<GivenPose>>,
 }
 
 /// Something that was read or given, and what messages call it.
 pub type Named<T> = Option<(T, PathBuf)>;
 
 impl Inputs {
+    /// Adds the poses of a recording's pose stream, if it has any.
+    pub(crate) fn with_poses_of(self, recording: &Recording) -> Self {
+        let (sender, poses) = unbounded();
+        // Sending cannot fail, since the receiver is here.
+        recording.poses.iter().for_each(|&pose| _ = sender.send(pose));
+        Self { poses: (!recording.poses.is_empty()).then_some(poses), ..self }
+    }
+
     /// Adds the lead field of `points`, which are in metres and head coordinates.
     ///
     /// `gain` holds columns with one value per channel, in SI units per A·m, point after point.

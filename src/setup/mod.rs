@@ -14,6 +14,7 @@ mod labels;
 mod noise;
 mod plan;
 mod rate;
+mod raw_meg;
 mod references;
 mod regions;
 #[cfg(test)]

@@ -6,11 +6,12 @@ use super::inputs::{Inputs, Named};
 use super::rate::{below_half_rate, check_span, samples};
 use super::regions::Landmarks;
 use super::units::{self, Preview, UnitInUse};
-use super::{averages, events, eyes, labels, noise, regions};
+use super::{averages, events, eyes, labels, noise, raw_meg, regions};
 use crate::config::Config;
 use crate::engine::Setup;
 use crate::formats::fif::{self, Forward};
 use crate::model::{ChannelKind, Covariance, Header, Sensor};
+use crate::signal::quality::Interference;
 use crate::signal::{ArtifactSettings, FilterSettings, FlankSettings, MeasuredNoise};
 use crate::tracking::{TriggerSettings, Uncertainty};
 use crate::{Error, Result};
@@ -34,6 +35,9 @@ pub struct Plan {
     /// Channels of the input that are left out because they are marked bad.
     pub bad_channels: Vec<String>,
     pub units: Vec<UnitInUse>,
+    /// Whether the header has enough head-position coils for a pose, and whether the first samples show them.
+    pub can_follow_coils: bool,
+    pub has_running_coils: bool,
 }
 
 impl Plan {
@@ -99,11 +103,13 @@ impl Config {
         let events = self.events.as_ref().filter(|_| tracking);
         let events = events.map(|events| events::settings(events, &header)).transpose()?;
 
+        let poses = inputs.poses.clone();
         let (forward, covariance) = inputs.load(self)?;
         let mut model = self.head_model(&mut header, forward, covariance.as_ref().map(|c| &c.0))?;
         let noise = (covariance.as_ref())
             .map(|(covariance, name)| noise::covariance(&mut model, covariance, &header, name))
             .transpose()?;
+        header.projectors.splice(..0, raw_meg::external_projectors(self, &model)?);
         let projectors =
             header.projectors.iter().chain(covariance.iter().flat_map(|(c, _)| &c.projectors));
         let projectors = noise::patterns(projectors, &model.sensors)?;
@@ -113,6 +119,13 @@ impl Config {
             true => eyes::signals(&model, &header, width, &projectors),
             false => Vec::new(),
         };
+        let movement = match tracking {
+            true => raw_meg::movement(self, &header, &model, &projectors, poses)?,
+            false => None,
+        };
+        // The averages are in the head position that the samples are mapped to.
+        header.device_to_head =
+            movement.as_ref().map(|movement| movement.home).or(header.device_to_head);
         let HeadModel { mut sensors, lead_field, modelled, settings, model_error } = model;
         let filter = self.filters(rate_hz, tracking)?;
         let first = Preview { samples: preview, width };
@@ -120,6 +133,17 @@ impl Config {
         units::doubt_units(&sensors, width, preview);
         let sign = if self.input.invert { -1.0 } else { 1.0 };
         sensors.iter_mut().for_each(|sensor| sensor.gain *= sign);
+        let has_running_coils = raw_meg::are_coils_running(&header, &sensors, preview, width);
+        let mut interference = Interference::default();
+        if tracking && raw_meg::has_meg(&sensors) {
+            interference.coils_hz.clone_from(&header.coils_hz);
+            interference
+                .far_fields
+                .extend(projectors.iter().filter(|_| self.noise.external_order > 0).cloned());
+        } else if !tracking {
+            self.warn_of_raw_meg(&header, has_running_coils, filter);
+        }
+        let can_follow_coils = raw_meg::coils(&header).is_ok();
         let layout = |events| averages::layout(events, &header, width, &sensors, sign, filter);
         let (epoch, unfitted) = events.as_ref().map(layout).unwrap_or_default();
         let regions = if tracking { self.regions.as_slice() } else { &[] };
@@ -165,6 +189,8 @@ impl Config {
             meg_rank: header.meg_rank,
             filter,
             artifacts,
+            interference,
+            movement,
             eyes,
             window_samples,
             hop_samples,
@@ -172,7 +198,13 @@ impl Config {
             solver: self.solver,
         };
         let bad = header.channels[..width].iter().filter(|channel| channel.bad);
-        let plan = Plan { setup, bad_channels: bad.map(|c| c.name.clone()).collect(), units };
+        let plan = Plan {
+            setup,
+            bad_channels: bad.map(|c| c.name.clone()).collect(),
+            units,
+            can_follow_coils,
+            has_running_coils,
+        };
         log(&plan);
         Ok(plan)
     }
@@ -198,6 +230,23 @@ impl Config {
         match forward {
             Some((forward, name)) => head_model::from_forward(self, header, forward, &name),
             None => head_model::built_in(self, header),
+        }
+    }
+
+    /// A single fit neither follows the head nor takes the coils out.
+    fn warn_of_raw_meg(&self, header: &Header, has_running_coils: bool, filter: FilterSettings) {
+        let lowest = header.coils_hz.iter().copied().fold(f64::INFINITY, f64::min);
+        if has_running_coils && filter.lowpass_hz.is_none_or(|hz| hz > lowest / 2.0) {
+            warn!(
+                "the HPI coils are running, and their field will outweigh the brain's; set \
+                 filter.lowpass_hz far below {lowest} Hz"
+            );
+        }
+        if self.head.movement.is_some() {
+            warn!(
+                "a single fit ignores head.movement, and takes the head to be where the header has it; \
+                 that is right for an average that `run` or `track` saved"
+            );
         }
     }
 

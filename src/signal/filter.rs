@@ -121,6 +121,16 @@ impl Filter {
         filter
     }
 
+    /// A notch of this −3 dB width at each of the frequencies.
+    pub fn notches(all_hz: &[f64], width_hz: f64, rate_hz: f64, sensors: usize) -> Self {
+        let notch = |&hz: &f64| {
+            let quality = (TAU * hz / rate_hz).sin() / (2.0 * (PI * width_hz / rate_hz).tan());
+            Section::new(hz / rate_hz, quality, sensors, |c| [1.0, -2.0 * c, 1.0])
+        };
+        let sections = all_hz.iter().map(notch).collect();
+        Self { sections, ..Self::new(&FilterSettings::default(), rate_hz, sensors) }
+    }
+
     /// For how many samples after a start the output cannot be trusted.
     pub fn settling(&self) -> usize {
         self.notch.as_ref().map_or(0, Notch::settling)

@@ -25,7 +25,7 @@ pub use bridges::BridgeWatch;
 pub use filter::{Filter, FilterSettings};
 pub use flanks::{FlankCollector, FlankFilter, FlankHistory, FlankSettings};
 pub use interpolator::Interpolator;
-pub use noise_model::NoiseModel;
+pub use noise_model::{NoiseModel, usual_noise};
 pub use preprocessor::{Preprocessor, Quality, SampleInfo};
 pub use projectors::ProjectorSpan;
 pub use quality::ArtifactSettings;

@@ -119,7 +119,7 @@ impl NoiseModel {
     }
 }
 
-pub(super) fn usual_noise(kind: ChannelKind) -> f64 {
+pub fn usual_noise(kind: ChannelKind) -> f64 {
     match kind {
         ChannelKind::Grad => 5e-13,
         ChannelKind::Eeg => 0.2e-6,

@@ -37,6 +37,8 @@ pub struct SampleInfo {
     pub rejection: Option<Rejection>,
     /// It does not follow from the samples before it, as after a gap or during a pulse.
     pub is_restart: bool,
+    /// How far the brain is from its first position, if that is followed and known.
+    pub head_distance: Option<f64>,
 }
 
 impl SampleInfo {
@@ -141,8 +143,13 @@ impl Preprocessor {
         self.is_interrupted = self.count > 0;
     }
 
-    /// Picks, scales, checks and filters one input sample.
-    pub fn take(&mut self, input: &[f64], time: f64) -> SampleInfo {
+    /// Picks, scales, checks and filters one input sample. `correct` may change it before the filters.
+    pub fn take(
+        &mut self,
+        input: &[f64],
+        time: f64,
+        correct: impl FnOnce(&mut Sample),
+    ) -> SampleInfo {
         let sample = &mut self.sample;
         for (value, pick) in sample.values.iter_mut().zip(&self.picks) {
             let scaled = input[pick.column] * pick.gain;
@@ -153,6 +160,7 @@ impl Preprocessor {
         (sample.time, sample.findings) = (time, Findings { follows_gap, ..Findings::default() });
         sample.restarted.fill(false);
         self.checks.iter_mut().for_each(|check| check.inspect(sample));
+        correct(sample);
         for stage in &mut self.stages {
             stage.take(sample);
             if let Some(interpolator) = &mut self.interpolator {
@@ -166,7 +174,9 @@ impl Preprocessor {
     fn describe(&mut self) -> SampleInfo {
         let Findings {
             follows_gap,
+            is_starting,
             is_artifact,
+            is_head_lost,
             is_decaying,
             is_bridged,
             is_missing,
@@ -178,6 +188,13 @@ impl Preprocessor {
         let settled_at = self.count + self.settling;
         if follows_gap {
             self.unbroken_from = settled_at;
+        }
+        if is_starting {
+            self.unbroken_from = settled_at + 1;
+        }
+        if is_head_lost {
+            self.clean_from = self.clean_from.max(self.count + 1);
+            self.usable_from[Rejection::HeadPosition as usize] = self.count + 1;
         }
         // Zeros add nothing to a window, but any other repeated sample would outweigh the rest.
         let repeats_a_field = frozen_for > 0 && self.sample.values.iter().any(|&x| x != 0.0);
@@ -205,7 +222,8 @@ impl Preprocessor {
         let quality = match () {
             _ if follows_gap => Quality::AfterGap,
             _ if is_missing => Quality::Missing,
-            _ if is_artifact => Quality::Artifact,
+            _ if is_starting => Quality::Settling,
+            _ if is_artifact || is_head_lost => Quality::Artifact,
             _ if is_bridged => Quality::Bridged,
             _ if is_stale || frozen_for > 0 => Quality::Frozen,
             _ if unbroken_for == 0 || clean_for == 0 => Quality::Settling,
@@ -220,6 +238,7 @@ impl Preprocessor {
             time: self.sample.time,
             rejection,
             is_restart: follows_gap || is_decaying,
+            head_distance: None,
             quality,
             unbroken_for,
             clean_for,

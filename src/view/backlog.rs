@@ -18,6 +18,7 @@ enum Topic {
     Scene,
     Health,
     Field,
+    Movement,
     Average(i32),
 }
 
@@ -64,6 +65,7 @@ impl Backlog {
                 Topic::Scene
             }
             Message::Health(_) | Message::Recording(_) => Topic::Health,
+            Message::Movement { .. } => Topic::Movement,
             Message::Fields(_) => Topic::Field,
             Message::Average(average) => Topic::Average(average.code),
         };

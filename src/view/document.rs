@@ -27,6 +27,7 @@ const MODULES: &[&str] = &[
     include_str!("page/average-plots.js"),
     include_str!("page/average-words.js"),
     include_str!("page/averages.js"),
+    include_str!("page/movement.js"),
     include_str!("page/listening.js"),
     include_str!("page/hits.js"),
     include_str!("page/readouts.js"),

@@ -2,6 +2,7 @@
 
 use super::average::{Event, Histories};
 use super::backlog::{Backlog, Updates};
+use super::head_path::HeadPath;
 use super::message::{self, Field, Fit, Message, Trigger, Truth, json, seconds};
 use super::mri::Mri;
 use super::series::Envelope;
@@ -34,9 +35,16 @@ impl Feed {
         let message = message::Scene::new(scene);
         let waves = Envelope::new(scene, (scene.rate_hz / WAVE_ROWS_HZ).round() as usize);
         let mut state = self.state.lock();
-        state.run = Run { waves, averages: Histories::new(scene, false), ..Run::default() };
+        state.run = Run {
+            waves,
+            averages: Histories::new(scene, false),
+            head: HeadPath::new(scene),
+            ..Run::default()
+        };
         state.anatomy.clone_from(&scene.anatomy);
-        state.backlog.post(&Message::Scene(&message));
+        let State { backlog, run, .. } = &mut *state;
+        backlog.post(&Message::Scene(&message));
+        run.head.iter().for_each(|head| backlog.post(&head.message()));
     }
 
     /// Takes every output of the engine.
@@ -47,6 +55,12 @@ impl Feed {
             Output::Sources { time, values } => state.run.waves.push(time, values),
             Output::Trigger { time, index, .. } => {
                 state.run.triggers.push(Trigger { time: seconds(time), index });
+            }
+            Output::Pose(pose) => {
+                if let Some(head) = &mut state.run.head {
+                    head.push(&pose);
+                    state.backlog.post(&head.message());
+                }
             }
             _ => {
                 if let Some((event, history)) = state.run.averages.take(output) {
@@ -140,6 +154,7 @@ struct Run {
     truths: Vec<Truth>,
     events: Vec<Event>,
     averages: Histories,
+    head: Option<HeadPath>,
 }
 
 impl Run {

@@ -2,6 +2,7 @@
 //! `page/messages.js` declares the same shapes.
 
 use super::average::{AverageMessage, Event};
+use super::head_path::Pose;
 use super::hits::Condition;
 use super::mri::{Anatomy, Mri};
 use crate::model::{self, ChannelKind, Suppression, Update, Vec3};
@@ -21,6 +22,10 @@ pub enum Message<'a> {
     Fields(&'a [Field]),
     Hits(Vec<&'a Condition>),
     Average(AverageMessage<'a>),
+    Movement {
+        limit_mm: f32,
+        poses: Vec<&'a Pose>,
+    },
     Batch {
         fits: &'a [Fit],
         waves: &'a [Wave],
@@ -55,7 +60,7 @@ pub fn seconds(time: f64) -> f64 {
     rounded(time, 4)
 }
 
-fn millimetres(position: impl Into<[f64; 3]>) -> Point {
+pub fn millimetres(position: impl Into<[f64; 3]>) -> Point {
     position.into().map(|metres| rounded(metres * 1e3, 1) as f32)
 }
 

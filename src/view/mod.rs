@@ -7,6 +7,7 @@ mod average;
 mod backlog;
 mod document;
 mod feed;
+mod head_path;
 mod hits;
 mod message;
 mod mri;

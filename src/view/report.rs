@@ -2,6 +2,7 @@
 
 use super::average::{Event, Histories};
 use super::document::Document;
+use super::head_path::HeadPath;
 use super::hits::Hits;
 use super::message::{self, Field, Fit, Message, Recording, Trigger, json, seconds};
 use super::mri::Mri;
@@ -32,6 +33,7 @@ pub struct Report {
     hits: Hits,
     events: Thinned<Event>,
     averages: Histories,
+    head: Option<HeadPath>,
 }
 
 impl Report {
@@ -50,6 +52,7 @@ impl Report {
             hits: Hits::new(scene),
             events: Thinned::new(TRIGGERS),
             averages: Histories::new(scene, true),
+            head: HeadPath::new(scene),
         }
     }
 
@@ -90,6 +93,7 @@ impl Report {
                 self.recording.triggers += 1;
                 self.triggers.offer(|| Trigger { time: seconds(time), index });
             }
+            Output::Pose(pose) => self.head.iter_mut().for_each(|head| head.push(&pose)),
             _ => {
                 if let Some((event, _)) = self.averages.take(output) {
                     self.events.offer(|| event);
@@ -129,6 +133,7 @@ impl Report {
         ];
         messages.extend(self.mri.as_ref().map(Message::Mri));
         messages.extend(self.averages.messages().map(Message::Average));
+        messages.extend(self.head.as_ref().map(HeadPath::message));
         let mut packer = GzEncoder::new(Vec::new(), Compression::default());
         packer.write_all(&json(&messages))?;
         packer.finish()

@@ -8,7 +8,9 @@ pub mod block {
     pub const EVOKED: i32 = 104;
     pub const ASPECT: i32 = 105;
     pub const HEAD_POINTS: i32 = 107;
+    pub const HPI_MEASUREMENT: i32 = 108;
     pub const HPI_RESULT: i32 = 109;
+    pub const HPI_COIL: i32 = 110;
     pub const CONTINUOUS_DATA: i32 = 112;
     pub const CHANNEL: i32 = 113;
     pub const REFERENCE: i32 = 118;
@@ -49,7 +51,6 @@ pub mod tag {
     // These are written, and never read.
     pub const TRIALS: i32 = 207;
     pub const LAST_SAMPLE: i32 = 209;
-    pub const LOWPASS: i32 = 219;
     pub const HIGHPASS: i32 = 223;
     pub const SSS_FREE_COMPONENTS: i32 = 278;
     pub const ROW_COUNT: i32 = 3504;
@@ -86,10 +87,12 @@ pub mod tag {
         FIRST_SAMPLE = 208,
         ASPECT_KIND = 210,
         HEAD_POINT = 213,
+        LOWPASS = 219,
         TRANSFORM = 222,
         FIRST_TIME = 229,
         NAME = 233,
         HEAD_POINT_STRING = 234,
+        COIL_FREQUENCY = 236,
         CHANNEL_NAME = 258,
         SSS_INNER_ORDER = 266,
         SSS_COMPONENTS = 269,

@@ -43,6 +43,9 @@ pub fn measurement(root: &Node) -> Result<Info> {
     let header = &mut info.header;
     header.rate_hz = check_rate(node.number(tag::RATE).unwrap_or(0.0))?;
     header.meg_rank = root.blocks(block::SSS_INFO).into_iter().find_map(maxfilter_rank);
+    let coils = node.blocks(block::HPI_MEASUREMENT).pop().map(|last| last.blocks(block::HPI_COIL));
+    let coils_hz = coils.iter().flatten().filter_map(|coil| coil.number(tag::COIL_FREQUENCY));
+    header.coils_hz = sensor::coils_in_band(coils_hz, header.rate_hz, node.number(tag::LOWPASS));
     Ok(info)
 }
 

@@ -72,6 +72,7 @@ pub fn open(path: &Path, root: Node) -> Result<Recording> {
         bytes: Vec::new(),
         zero_runs: ZeroRuns::default(),
     };
+    let header = Header { first_time: Some(first as f64 / header.rate_hz), ..header };
     let mut recording = Recording::new(header, markers, Some(samples), raw);
     recording.files = files;
     Ok(recording)

@@ -56,6 +56,7 @@ pub fn describe(header: &Header) -> Element {
     );
     parts.extend(header.compensation.as_ref().map(compensation));
     parts.extend(header.meg_rank.map(|rank| leaf("meg_rank", rank)));
+    parts.extend(header.coils_hz.iter().map(|&hz| number("hpi_coil_hz", hz)));
     branch("desc", parts)
 }
 

@@ -40,6 +40,9 @@ pub fn parse(xml: &str) -> Result<Header> {
     };
     let coils =
         channels.iter().zip(described).map(|(channel, node)| (channel.kind, coil_type(node)));
+    let coils_hz = all(info, "desc/hpi_coil_hz")
+        .into_iter()
+        .filter_map(|node| node.text()?.trim().parse().ok());
     let mut header = Header {
         rate_hz,
         projectors: projectors(info)?,
@@ -47,6 +50,8 @@ pub fn parse(xml: &str) -> Result<Header> {
         head_points: all(info, "desc/dig/point").into_iter().filter_map(head_point).collect(),
         compensation: compensation(info)?.or(sensor::compensation_grade(coils)),
         meg_rank: number(info, "desc/meg_rank").map(|rank| rank as usize).filter(|&rank| rank > 0),
+        coils_hz: sensor::coils_in_band(coils_hz, rate_hz, None),
+        first_time: None,
         channels,
     };
     let fiducials = all(info, "desc/fiducials/fiducial").into_iter();

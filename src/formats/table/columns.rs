@@ -61,7 +61,9 @@ fn fit_columns(scene: &Scene, trial: &[&str]) -> Vec<Column> {
 }
 
 pub fn track_columns(scene: &Scene) -> Vec<Column> {
-    fit_columns(scene, &[])
+    let mut columns = fit_columns(scene, &[]);
+    columns.extend(scene.head_limit.map(|_| column("head_mm", "mm")));
+    columns
 }
 
 /// The last columns of the fit of an average, each with its value.
@@ -119,6 +121,8 @@ pub fn trigger_row(scene: &Scene, firing: &Firing, row: &mut Vec<f32>) {
 /// Replaces `row` by the values of [`track_columns`]. `age` is in seconds, and NaN unless live.
 pub fn track_row(scene: &Scene, update: &Update, age: f64, row: &mut Vec<f32>) {
     fit_row(scene, update, age, &[], row);
+    let head_mm = update.head_distance.map_or(f64::NAN, |metres| metres * 1e3);
+    row.extend(scene.head_limit.map(|_| head_mm as f32));
 }
 
 /// Replaces `row` by the values of [`evoked_columns`].

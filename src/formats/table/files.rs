@@ -2,7 +2,7 @@
 
 use super::columns::*;
 use super::rows::RowFile;
-use crate::formats::unwritable;
+use crate::formats::{pos, unwritable};
 use crate::model::{Output, Scene};
 use crate::{Error, Result};
 use same_file::Handle;
@@ -20,6 +20,8 @@ pub struct Paths {
     pub sources: Option<PathBuf>,
     pub triggers: Option<PathBuf>,
     pub evoked: Option<PathBuf>,
+    /// The head's path, as a `.pos` file.
+    pub head_pos: Option<PathBuf>,
     /// The running averages, as a FIF file.
     pub average: Option<PathBuf>,
     /// Files that the command writes later by other means, such as a report or `noise.save`.
@@ -53,7 +55,9 @@ impl Paths {
     }
 
     fn tables(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.tracks, &self.sources, &self.triggers, &self.evoked].into_iter().flatten()
+        [&self.tracks, &self.sources, &self.triggers, &self.evoked, &self.head_pos]
+            .into_iter()
+            .flatten()
     }
 }
 
@@ -115,6 +119,7 @@ pub enum Kind {
     Sources,
     Triggers,
     Evoked,
+    HeadPos,
 }
 
 /// The CSV file of one output.
@@ -145,6 +150,12 @@ impl Table {
             let labels: Vec<_> = columns.iter().map(|column| as_text(&column.label)).collect();
             file.write("time", &labels)?;
             tables.push(Self { kind, file, scene: scene.clone(), row: Vec::new() });
+        }
+        if let Some(path) = &paths.head_pos {
+            let mut file = RowFile::create(path)?;
+            file.use_spaces();
+            file.write(pos::TITLES[0], &pos::TITLES[1..])?;
+            tables.push(Self { kind: Kind::HeadPos, file, scene: scene.clone(), row: Vec::new() });
         }
         Ok(tables)
     }
@@ -179,6 +190,9 @@ impl Table {
                     time,
                     &Vec::from_iter([as_text(&scene.triggers[index])].into_iter().chain(numbers)),
                 )
+            }
+            (Kind::HeadPos, Output::Pose(pose)) => {
+                file.write(format_args!("{:.4}", pose.file_time), &pos::row(&pose))
             }
             (Kind::Evoked, output) => output.as_evoked().map_or(Ok(()), |(response, update)| {
                 evoked_row(scene, &response, update, age, row);

@@ -22,6 +22,7 @@ pub struct RowFile {
     pub name: String,
     sink: Sink,
     batch: csv::Writer<Vec<u8>>,
+    delimiter: u8,
     cell: String,
 }
 
@@ -43,7 +44,12 @@ impl RowFile {
     }
 
     fn new(name: String, sink: Sink) -> Self {
-        Self { name, sink, batch: csv::Writer::from_writer(Vec::new()), cell: String::new() }
+        Self { name, sink, batch: new_batch(b','), delimiter: b',', cell: String::new() }
+    }
+
+    /// Puts spaces between the cells, in place of commas. Call it before the first row.
+    pub fn use_spaces(&mut self) {
+        (self.batch, self.delimiter) = (new_batch(b' '), b' ');
     }
 
     /// Whether it still takes rows. A pipe whose reader has gone does not.
@@ -85,7 +91,7 @@ impl RowFile {
     }
 
     fn write_batch(&mut self) -> io::Result<()> {
-        let batch = std::mem::replace(&mut self.batch, csv::Writer::from_writer(Vec::new()));
+        let batch = std::mem::replace(&mut self.batch, new_batch(self.delimiter));
         let rows = batch.into_inner().map_err(csv::IntoInnerError::into_error)?;
         let Sink::Open(file) = &mut self.sink else { return Ok(()) };
         let mut done = 0;
@@ -114,6 +120,10 @@ impl Drop for RowFile {
     fn drop(&mut self) {
         let _ = self.write_batch();
     }
+}
+
+fn new_batch(delimiter: u8) -> csv::Writer<Vec<u8>> {
+    csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new())
 }
 
 fn failure(name: &str, error: impl Display) -> Error {

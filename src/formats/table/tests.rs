@@ -41,6 +41,7 @@ fn a_row_holds_the_published_units_under_the_published_labels() {
         gof_percent: 81.5,
         iterations: 2,
         compute_time: 0.000_25,
+        head_distance: None,
     };
     let folder = tempfile::tempdir().unwrap();
     let paths = Paths { evoked: Some(folder.path().join("evoked.csv")), ..Paths::default() };

@@ -23,7 +23,7 @@ use super::source::{Block, SampleSource};
 use super::stream_header;
 use super::zero_runs::ZeroRuns;
 use crate::error::{Error, Result};
-use crate::model::{Clock, Marker, StreamChoice};
+use crate::model::{Clock, GivenPose, Marker, StreamChoice};
 pub use chunk::SIGNATURE;
 use clock_sync::ClockSync;
 use index::{Damage, Index};
@@ -86,7 +86,15 @@ pub fn open(mut input: Input, selection: &Selection) -> Result<Recording> {
         block_bytes: Vec::new(),
         zero_runs: ZeroRuns::default(),
     };
-    Ok(Recording::new(header, markers, Some(count), samples))
+    let mut recording = Recording::new(header, markers, Some(count), samples);
+    for stream in &streams {
+        let Some(poses) = &stream.poses else { continue };
+        let mut clock = ClockSync::fit(&stream.offsets)?;
+        let local = |pose: &GivenPose| GivenPose { time: clock.local(pose.time) - start, ..*pose };
+        recording.poses.extend(poses.iter().map(local));
+    }
+    recording.poses.sort_by(|a, b| a.time.total_cmp(&b.time));
+    Ok(recording)
 }
 
 fn list<'a>(streams: impl IntoIterator<Item = &'a Stream>) -> String {

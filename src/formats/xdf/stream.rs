@@ -9,9 +9,9 @@ use crate::formats::input::{Input, damaged, too_large};
 use crate::formats::recording::Selection;
 use crate::formats::sensor::kind_named;
 use crate::formats::text::utf8_or_latin1;
-use crate::formats::xml;
+use crate::formats::{pos, xml};
 use crate::limits;
-use crate::model::{ChannelKind, Marker, Repeats, StreamChoice, fingerprint};
+use crate::model::{ChannelKind, GivenPose, Marker, Repeats, StreamChoice, fingerprint};
 use std::fmt;
 
 /// The stamps of a trigger line that is sent in bursts may lie this far apart without a pause.
@@ -31,6 +31,8 @@ pub struct Stream {
     /// It is numeric and regular, and fits `input.stream`.
     pub may_be_signal: bool,
     pub gives_markers: bool,
+    /// The head's poses on the sender's clock, if this is the stream that they were asked from.
+    pub poses: Option<Vec<GivenPose>>,
     pub samples: u64,
     /// Of every sample, on the sender's clock. Kept only if the stream may be the signal.
     pub stamps: Vec<f64>,
@@ -57,6 +59,7 @@ pub struct Samples {
     fingerprints: Vec<u64>,
     /// Each sample's first channel, in a stream that gives markers.
     texts: Vec<String>,
+    poses: Vec<GivenPose>,
 }
 
 impl fmt::Display for Stream {
@@ -101,7 +104,9 @@ impl Stream {
                 encoding.is_none() || (has_marker_type && (declared_hz == 0.0 || channels == 1))
             }
         };
-        let is_selected = encoding.is_some() && fits(&selection.stream);
+        let gives_poses =
+            channels == pos::STREAM_CHANNELS && selection.pose_stream.as_ref().is_some_and(fits);
+        let is_selected = encoding.is_some() && !gives_poses && fits(&selection.stream);
         let true_hz = selection.rate_hz.filter(|_| is_selected && !gives_markers);
         let rate_hz = true_hz.unwrap_or(declared_hz);
         Ok(Self {
@@ -116,6 +121,7 @@ impl Stream {
             encoding,
             may_be_signal: is_selected && rate_hz > 0.0,
             gives_markers,
+            poses: gives_poses.then(Vec::new),
             samples: 0,
             stamps: Vec::new(),
             chunks: Vec::new(),
@@ -157,6 +163,7 @@ impl Stream {
             stamps: vec![],
             fingerprints: vec![],
             texts: vec![],
+            poses: vec![],
         };
         let mut values = Vec::new();
         let (mut stamp, mut is_adrift) = (self.last_stamp, self.follows_damage);
@@ -174,6 +181,12 @@ impl Stream {
             samples.stamps.push(stamp);
             if self.gives_markers || self.encoding.is_none() {
                 samples.texts.push(self.read_first_channel(chunk, input)?);
+            } else if let Some(encoding) = self.encoding.filter(|_| self.poses.is_some()) {
+                input.read(width as usize, &mut values)?;
+                let mut numbers = Vec::new();
+                encoding.decode(&values, &mut numbers);
+                let pose = |device_to_head| GivenPose { time: stamp, device_to_head };
+                samples.poses.extend(pos::from_sample(&numbers).map(pose));
             } else if self.may_be_signal {
                 input.read(width as usize, &mut values)?;
                 let (words, rest) = values.as_chunks();
@@ -212,7 +225,8 @@ impl Stream {
     }
 
     pub fn add_samples(&mut self, samples: Samples) -> Result<()> {
-        let Samples { position, mut stamps, fingerprints, texts } = samples;
+        let Samples { position, mut stamps, fingerprints, texts, poses } = samples;
+        self.poses.iter_mut().for_each(|all| all.extend(&poses));
         if self.gives_markers {
             for (&time, text) in stamps.iter().zip(texts) {
                 self.add_marker(time, text)?;

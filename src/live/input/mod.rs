@@ -7,6 +7,7 @@ mod clock_sync;
 mod connection;
 mod markers;
 pub mod operator;
+pub mod poses;
 mod probe;
 mod remark;
 mod resolver;

@@ -51,6 +51,16 @@ impl StreamChoice {
         only(prefer(matching.collect(), |stream| !is_signal(stream)), "events.stream")
     }
 
+    /// The one stream that matches `head.movement.from` and may hold poses, if there is any.
+    pub fn poses(&self, streams: &[Stream]) -> Result<Option<Stream>> {
+        let may_be =
+            |s: &&Stream| !s.is_text() && s.channels == crate::formats::pos::STREAM_CHANNELS;
+        only(
+            streams.iter().filter(may_be).filter(|s| self.matches(s)).collect(),
+            "head.movement.from",
+        )
+    }
+
     /// The one stream that matches `safety.control`, if there is any.
     pub fn only_text_stream(&self, streams: &[Stream]) -> Result<Option<Stream>> {
         only(streams.iter().filter(|s| s.is_text() && self.matches(s)).collect(), "safety.control")

@@ -14,6 +14,7 @@ impl Consumer for Table {
             Kind::Sources => |report| matches!(report, Report::Sources { .. }),
             Kind::Triggers => |report| matches!(report, Report::Trigger { .. }),
             Kind::Evoked => |report| matches!(report, Report::Evoked { .. }),
+            Kind::HeadPos => |report| matches!(report, Report::Pose(_)),
         }
     }
 

@@ -2,7 +2,8 @@
 
 use crate::engine::NoiseEstimate;
 use crate::model::{
-    Average, Counts, Dipole, Firing, Notice, Output, RejectedTrial, Response, Scene, Trials, Update,
+    Average, Counts, Dipole, Firing, HeadPose, Notice, Output, RejectedTrial, Response, Scene,
+    Trials, Update,
 };
 use crate::signal::FilterSettings;
 use crate::tracking::TriggerSettings;
@@ -68,6 +69,7 @@ pub enum Report {
     },
     Average(Arc<Average>),
     Rejected(RejectedTrial),
+    Pose(HeadPose),
     Sources {
         time: f64,
         values: Vec<f64>,
@@ -85,6 +87,7 @@ impl Report {
             Self::Update { ref update, age } => (Output::Update(update), age),
             Self::Evoked { response, ref update, age } => (Output::evoked(response, update), age),
             Self::Average(ref average) => (Output::Average(average), f64::NAN),
+            Self::Pose(pose) => (Output::Pose(pose), f64::NAN),
             Self::Rejected(rejected) => (Output::Rejected(rejected), f64::NAN),
             Self::Sources { time, ref values } => (Output::Sources { time, values }, f64::NAN),
             Self::Trigger(firing) => (firing.into(), f64::NAN),
@@ -149,6 +152,7 @@ impl Reporter {
                 Report::Evoked { response, update: without_slots(update), age }
             }
             Output::Average(average) => Report::Average(average.clone()),
+            Output::Pose(pose) => Report::Pose(pose),
             Output::Rejected(rejected) => Report::Rejected(rejected),
             Output::Sources { time, values } => {
                 self.values.push_slice(values);

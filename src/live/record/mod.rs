@@ -25,6 +25,7 @@ use std::path::{Path, PathBuf};
 const INPUT: &str = "input.xdf";
 const CONFIG: &str = "config.yaml";
 const AVERAGE: &str = "average-ave.fif";
+const HEAD_POS: &str = "head-pos.pos";
 const LOG: &str = "log.txt";
 const REPORT: &str = "report.html";
 
@@ -43,7 +44,8 @@ impl Recorder {
             let remedy = "give --record a new folder, so that no session is overwritten";
             return Err(Error::input("is not empty", remedy).in_file(folder));
         }
-        let own = [INPUT, CONFIG, AVERAGE, LOG, REPORT].map(|name| folder.join(name)).into();
+        let own =
+            [INPUT, CONFIG, AVERAGE, HEAD_POS, LOG, REPORT].map(|name| folder.join(name)).into();
         let outputs = [own, tables(folder).all(), others.all()].concat();
         table::check_outputs(&outputs, false, &config.files())?;
         // Of two runs that are given the folder at once, only one can create this file.
@@ -70,7 +72,8 @@ impl Recorder {
         watchdog: &Watchdog,
     ) -> Result<PageLink> {
         self.has_started.set(true);
-        for table in Table::create_all(&tables(&self.folder), scene, &[])? {
+        let head_pos = scene.head_limit.map(|_| self.folder.join(HEAD_POS));
+        for table in Table::create_all(&Paths { head_pos, ..tables(&self.folder) }, scene, &[])? {
             threads.push(BackgroundThread::start(table, watchdog)?);
         }
         if !scene.event_codes.is_empty() {

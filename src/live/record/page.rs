@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::live::output::{Consumer, EngineInfo, Report};
-use crate::model::{Average, Faults, FieldMap, Output, RegionMap, RejectedTrial, Update};
+use crate::model::{Average, Faults, FieldMap, HeadPose, Output, RegionMap, RejectedTrial, Update};
 use crate::view;
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use std::path::PathBuf;
@@ -88,6 +88,7 @@ impl Part {
             }
             Output::Sources { ref mut time, .. }
             | Output::Trigger { ref mut time, .. }
+            | Output::Pose(HeadPose { ref mut time, .. })
             | Output::Rejected(RejectedTrial { ref mut time, .. }) => {
                 *time = since_start(*time);
                 output

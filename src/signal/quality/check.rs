@@ -24,6 +24,8 @@ pub struct Sample {
     pub input: Vec<f64>,
     /// One per sensor, in SI units. NaN stands for a missing value, until a check has filled it in.
     pub values: Vec<f64>,
+    /// While `values` are without the head-position coils' frequencies, these still have them. Else empty.
+    pub with_coils: Vec<f64>,
     /// Which sensors work. It carries over from one sample to the next.
     pub working: Vec<bool>,
     /// The input has had a lasting fault up to the sample before, so what the checks have learnt
@@ -40,7 +42,11 @@ pub struct Sample {
 pub struct Findings {
     /// Samples were lost before this one.
     pub follows_gap: bool,
+    /// A filter has not yet settled, or the head has not yet been found. It counts like a gap.
+    pub is_starting: bool,
     pub is_artifact: bool,
+    /// The head's position is unknown, too far off, or changing fast.
+    pub is_head_lost: bool,
     /// The artifact is a pulse, a jump, the decay of one, or a signal that no brain produces.
     /// Every filter starts again, and nothing is learnt.
     pub is_decaying: bool,
@@ -62,12 +68,18 @@ impl Sample {
             time: f64::NAN,
             input: vec![0.0; columns],
             values: vec![0.0; sensors],
+            with_coils: Vec::with_capacity(sensors),
             working: vec![true; sensors],
             was_faulty: false,
             restarted: vec![false; sensors],
             findings: Findings::default(),
             notices,
         }
+    }
+
+    /// The values with all that the sensors have measured of the head-position coils.
+    pub fn unfiltered(&self) -> &[f64] {
+        if self.with_coils.is_empty() { &self.values } else { &self.with_coils }
     }
 
     /// The restarted sensors, each with its value.

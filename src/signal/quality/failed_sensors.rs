@@ -41,6 +41,8 @@ pub struct FailedSensors {
     filled: usize,
     first_block: bool,
     previous: Vec<f64>,
+    /// The same without the head-position coils, whose field would make a sensor beside one look noisy.
+    previous_filtered: Vec<f64>,
     /// Each sensor's smallest step so far, which is its converter's.
     resolution: Vec<f64>,
     /// Over the block: the sum of squared steps, and how many were zero or not numbers.
@@ -79,6 +81,7 @@ impl FailedSensors {
             filled: 0,
             first_block: true,
             previous: vec![f64::NAN; sensors.len()],
+            previous_filtered: vec![f64::NAN; sensors.len()],
             resolution: vec![f64::INFINITY; sensors.len()],
             roughness: zeros(),
             repeats: zeros(),
@@ -109,11 +112,11 @@ impl FailedSensors {
         let mut reference = None;
         let mut check = Self::new(sensors, rate_hz);
         for sample in start.chunks(sensors.len()).take(check.block) {
-            check.observe(sample, |_| {});
+            check.observe(sample, sample, |_| {});
             reference = check.reference;
         }
         let mut check = Self { block: usize::MAX, ..Self::new(sensors, rate_hz) };
-        stretch.chunks(sensors.len()).for_each(|sample| check.observe(sample, |_| {}));
+        stretch.chunks(sensors.len()).for_each(|sample| check.observe(sample, sample, |_| {}));
         (check.block, check.reference) = (check.filled, reference);
         let kinds = [ChannelKind::Mag, ChannelKind::Grad, ChannelKind::Eeg];
         let usual = kinds.map(|kind| (kind, check.median(kind, |check| &check.roughness)));
@@ -130,7 +133,8 @@ impl FailedSensors {
     }
 
     /// Takes an unfiltered sample, with NaN for what is missing, and reports the sensors that fail or return.
-    fn observe(&mut self, sample: &[f64], report: impl FnMut(Notice)) {
+    /// `filtered` is the same sample without the head-position coils.
+    fn observe(&mut self, sample: &[f64], filtered: &[f64], report: impl FnMut(Notice)) {
         if self.first_block && self.filled > 0 || self.reference.is_some() {
             let step = |s: usize| sample[s] - self.previous[s];
             for (s, near) in self.neighbours.iter().enumerate() {
@@ -147,14 +151,21 @@ impl FailedSensors {
             *high = if value > *high { value } else { *high };
             *repeated = if value == previous { value } else { *repeated };
         }
-        let sums = self.roughness.iter_mut().zip(&mut self.repeats).zip(&mut self.missing);
-        for (((value, previous), resolution), ((roughness, repeats), missing)) in
+        let unfiltered = sample.iter().zip(&self.previous);
+        let filtered = filtered.iter().zip(&mut self.previous_filtered);
+        for ((roughness, (value, previous)), (now, before)) in
+            self.roughness.iter_mut().zip(unfiltered).zip(filtered)
+        {
+            let step = now - std::mem::replace(before, *now);
+            *roughness += if value == previous { 0.0 } else { (step * step).max(0.0) };
+        }
+        let sums = self.repeats.iter_mut().zip(&mut self.missing);
+        for (((value, previous), resolution), (repeats, missing)) in
             sample.iter().zip(&mut self.previous).zip(&mut self.resolution).zip(sums)
         {
             let step = value - *previous;
             let is_finer = (step != 0.0) & (step.abs() < *resolution);
             *resolution = if is_finer { step.abs() } else { *resolution };
-            *roughness += (step * step).max(0.0);
             *repeats += f64::from(step == 0.0);
             *missing += f64::from(value.is_nan());
             *previous = *value;
@@ -292,7 +303,7 @@ impl FailedSensors {
 
 impl Check for FailedSensors {
     fn inspect(&mut self, sample: &mut Sample) {
-        self.observe(&sample.values, |notice| sample.notices.post(notice));
+        self.observe(sample.unfiltered(), &sample.values, |notice| sample.notices.post(notice));
         sample.working.copy_from_slice(&self.used);
         sample.findings.is_artifact |= self.has_suspect;
         if self.used.iter().fold(false, |any, used| any | !used) {

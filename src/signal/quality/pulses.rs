@@ -103,12 +103,12 @@ impl PulseDetector {
 impl Check for PulseDetector {
     fn inspect(&mut self, sample: &mut Sample) {
         self.load(sample);
-        if sample.was_faulty {
+        if sample.was_faulty || sample.findings.is_starting {
             self.seen = 0.0;
             self.decay.forget();
         }
         self.since_pulse = self.since_pulse.saturating_add(1);
-        if self.blank_left == 0 && self.has_step(&sample.working) {
+        if self.blank_left == 0 && !sample.findings.is_starting && self.has_step(&sample.working) {
             // What is left of a pulse when its bridge ends is not bridged again.
             let is_new = std::mem::take(&mut self.since_pulse) > 2 * self.blank_samples;
             match self.blank_samples {
@@ -124,7 +124,7 @@ impl Check for PulseDetector {
             self.previous.copy_from_slice(&self.current);
         }
         let is_decaying = self.decay.goes_on(&self.previous, &sample.working) && self.marks_decay;
-        sample.findings.is_decaying = is_decaying;
+        sample.findings.is_decaying |= is_decaying;
         sample.findings.is_artifact |= is_decaying;
     }
 }

@@ -11,6 +11,7 @@ import { markLabel } from "./glyphs.js";
 import { HeadView } from "./heads.js";
 import { showHits } from "./hits.js";
 import { showListening } from "./listening.js";
+import { showMovement } from "./movement.js";
 import { Mri } from "./mri.js";
 import { offerPicture, setPictureSource } from "./picture.js";
 import { showFit } from "./readouts.js";
@@ -51,7 +52,7 @@ class Panels {
     });
     offerPicture(byId("heads"), byId("head-legend"));
     for (const id of ["epoch", "progress", "cluster", "average-fit"]) offerPicture(byId(id));
-    for (const id of ["slices", "traces", "hits", "dipoles", "listening", "fields"]) {
+    for (const id of ["movement", "slices", "traces", "hits", "dipoles", "listening", "fields"]) {
       offerPicture(byId(id));
     }
   }
@@ -126,6 +127,7 @@ class Panels {
     const averageTime = store.recording && fit === store.fits.at(-1) ? Infinity : now;
     const truth = (newestAt(store.truths, now) ?? store.truths.at(0))?.positions;
     showFit(scene, fit, truth);
+    showMovement(store, now, stale === true);
     showIf("key-truth", truth !== undefined);
     for (const id of ["key-kept", "key-rejected"]) showIf(id, store.hasEvents);
     const marks = {

@@ -91,6 +91,7 @@
  * @property {Recording} [recording]
  * @property {Condition[]} [hits] Only in a report.
  * @property {Field[]} [fields]
+ * @property {import("./movement.js").Movement} [movement]
  * @property {Average} [average]
  * @property {{fits: Fit[], waves: Wave[], triggers: Trigger[], truths: Truth[], events?: MarkedEvent[]}} [batch]
  */

@@ -66,9 +66,10 @@ export class Store {
   /** @type {wire.Field[]} */ fields = [];
   /** @type {wire.Condition[]} */ hits = [];
   /** @type {Map<number, Average>} */ averages = new Map();
+  /** @type {wire.Message["movement"]} */ movement;
 
   /** @param {wire.Message} message */
-  take({ scene, mri, health, recording, hits, fields, average, batch }) {
+  take({ scene, mri, health, recording, hits, fields, average, movement, batch }) {
     if (scene) {
       this.forgetScene();
       this.scene = scene;
@@ -76,6 +77,7 @@ export class Store {
     this.mri = mri ?? this.mri;
     this.health = health ?? this.health;
     this.recording = recording ?? this.recording;
+    this.movement = movement ?? this.movement;
     this.hits = hits ?? this.hits;
     if (fields) this.fields = fields.sort((a, b) => a.time - b.time);
     if (average) this.averages.set(average.code, average);
@@ -90,7 +92,7 @@ export class Store {
 
   /** Forgets the scene and all its results. */
   forgetScene() {
-    this.scene = this.mri = undefined;
+    this.scene = this.mri = this.movement = undefined;
     this.fields = [];
     this.averages.clear();
     for (const series of this.#series()) series.length = 0;
