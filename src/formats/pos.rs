@@ -76,6 +76,18 @@ mod tests {
     use super::*;
 
     #[test]
+    fn version_1_of_the_written_file_opens() {
+        // It is the path of the real coils in meg/artemis-hpi_raw.fif, whose header has this shift.
+        let poses = parse(include_str!("../../tests/formats/v1/head.pos")).unwrap();
+        let off = |pose: &GivenPose| {
+            (pose.device_to_head.translation - Vec3::new(1.1e-3, 3.4e-3, -16.2e-3)).norm()
+        };
+        assert!(
+            poses.len() == 5 && poses[4].time == 0.899 && poses.iter().all(|pose| off(pose) < 1e-3)
+        );
+    }
+
+    #[test]
     fn a_row_is_a_quaternion_and_a_shift_and_anything_else_is_refused() {
         let poses = parse(" Time q1 q2\n  9.5  0 0 0.70710678  0.001 0 0.06 1 0 0\n").unwrap();
         let moved = poses[0].device_to_head.apply(&Vec3::x());

@@ -231,7 +231,7 @@ fn without_silent(
         part.fold(&shrunk * 0.0, |sum, (_, stretch)| sum + stretch)
     };
     let sizes = noise.sizes(sensors);
-    let scaled = DMatrix::from_diagonal(&sizes.map(f64::recip)) * noise.projection(sensors);
+    let scaled = noise.projection(sensors) * DMatrix::from_diagonal(&sizes.map(f64::recip));
     let (_, vectors) = noise.components(sensors, &scaled * sum(false) * scaled.transpose());
     let directions = scaled.transpose() * &vectors;
     let variances = (sum(true) * &directions).component_mul(&directions).row_sum();

@@ -109,11 +109,15 @@ impl NoiseModel {
         }
     }
 
-    /// `I − UUᵀ`, with `U` an orthonormal basis of the projectors on `sensors`.
+    /// `I − UUᵀ` for values that are divided by their [`Self::sizes`], with `U` an orthonormal basis of the
+    /// projectors on `sensors`. In SI units, a pattern that spans both kinds of MEG sensor would mix the
+    /// gradiometers' far larger numbers into the magnetometers' field maps.
     pub(super) fn projection(&self, sensors: &[usize]) -> DMatrix<f64> {
         let mut span = ProjectorSpan::new(sensors.iter().map(|&sensor| self.kinds[sensor]));
         for pattern in &self.projectors {
-            span.add(&DVector::from_iterator(sensors.len(), sensors.iter().map(|&s| pattern[s])));
+            let pattern =
+                DVector::from_iterator(sensors.len(), sensors.iter().map(|&s| pattern[s]));
+            span.add(&pattern.component_div(&self.sizes(sensors)));
         }
         span.projection()
     }

@@ -181,7 +181,7 @@ fn whiten_modality(noise: &NoiseModel, sensors: &[usize]) -> Result<(DMatrix<f64
             return Ok((DMatrix::from_diagonal(&gains), DMatrix::from_diagonal(&deviations)));
         }
     }
-    let scaled = scale_rows(projection, &sizes.map(f64::recip));
+    let scaled = scale_rows(projection, &sizes.map(f64::recip)).transpose();
     let (values, vectors) = noise.components(sensors, &scaled * covariance * scaled.transpose());
     let directions = scaled.transpose() * &vectors;
     let silent = noise.silent(sensors, values.as_slice(), &directions);

@@ -1,6 +1,7 @@
 //! What users stored with a release still opens, and what read its files can read today's.
 //! `tests/formats/v1` holds version 1 of each format, as commit ab9786e wrote it from `recording()`.
-//! The saved average there is tested in sessions.rs, since it was made from the stored session.
+//! The saved average there is tested in sessions.rs, since it was made from the stored session, and
+//! the `.pos` file in src/formats/pos.rs.
 
 use crate::support::{Lab, Table, distance};
 use crate::synthetic::Eeg;

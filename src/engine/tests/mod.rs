@@ -5,6 +5,7 @@ mod background;
 mod electrodes;
 mod endurance;
 mod faults;
+mod movement;
 mod noise;
 mod pulses;
 mod regions;
