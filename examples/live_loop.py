@@ -12,7 +12,8 @@ import diptrack
 
 stream = StreamLSL(bufsize=10, name=sys.argv[1])
 # Without a thread that acquires, no sample can arrive between counting the new ones and reading.
-stream.connect(acquisition_delay=None, processing_flags="all", timeout=30)
+# Only the clocks are matched. "dejitter" and "all" would smooth lost samples out of the times.
+stream.connect(acquisition_delay=None, processing_flags=["clocksync"], timeout=30)
 engine = diptrack.Engine(stream.info, {"window": {"hop_ms": 100}}, background=True)
 
 while True:

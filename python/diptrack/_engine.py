@@ -48,7 +48,8 @@ class Engine:
     info : mne.Info
         The channels and the rate, as in ``raw.info`` or MNE-LSL's ``stream.info``. Samples are in
         SI units, unless a channel's ``unit_mul`` or the configuration's ``input.unit`` says
-        otherwise.
+        otherwise. If that says ``auto``, or the first values are impossibly large, the first half
+        second is held back, and the unit is inferred from it with a warning.
     config : dict | path-like | None
         The keys of the YAML configuration, or its file.
     forward : mne.Forward | None

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._objects import Config, arguments, as_json, floats, require
+from ._objects import Config, Plain, arguments, as_json, floats, require
 
 if TYPE_CHECKING:
     import mne
@@ -151,8 +151,9 @@ def fit_dipoles(
     Returns
     -------
     dipoles : list of mne.Dipole
-        In head coordinates and SI units. ``amplitude`` has a sign. As with
-        `mne.beamformer.rap_music`, the dipoles' ``gof`` add up to that of the whole fit.
+        In head coordinates and SI units. As with `mne.beamformer.rap_music`, ``ori`` points
+        out of the cortex, or upward in a volume, the sign of ``amplitude`` follows the field's,
+        and the dipoles' ``gof`` add up to that of the whole fit.
         ``khi2`` is the whole fit's, for noise of ``noise_cov / evoked.nave``.
         For epochs there is one such list per epoch.
     residual : mne.Evoked | mne.Epochs
@@ -192,9 +193,28 @@ def fit_dipoles(
     with _log_level(verbose):
         objects = arguments(evoked.info, config, forward, noise_cov)
         windows = _native.fit(objects, list(data), as_json({"solver": given}), bool(moving))
+    for _, fits in [] if moving else windows:
+        _point_outward(fits[0], objects["forward"], len(evoked.times))
     found = [_dipoles(fits, evoked.times, 1 if is_epochs else evoked.nave) for _, fits in windows]
     dipoles = found if is_epochs else found[0]
     return (dipoles, _residual(evoked, windows)) if return_residual else dipoles
+
+
+def _point_outward(fit: _native.Fit, forward: Plain | None, times: int) -> None:
+    """Turn each dipole to the side of the cortex's normal, or else upward, as `rap_music` does.
+
+    The moment's sign then follows the field's, and responses of opposite polarity can be compared.
+    """
+    moments = fit["moments"].reshape(times, len(fit["dipoles"]))
+    for index, (position, orientation, volume) in enumerate(fit["dipoles"]):
+        normal = np.array([0.0, 0.0, 1.0])
+        if forward is not None:
+            normals = forward["directions"] if forward["fixed"] else forward["normals"]
+            nearest = np.linalg.norm(forward["points"].T - position, axis=1).argmin()
+            normal = normals[:, nearest] if normals.shape == forward["points"].shape else normal
+        if normal @ orientation < 0:
+            fit["dipoles"][index] = (position, [-part for part in orientation], volume)
+            moments[:, index] *= -1
 
 
 def _dipoles(fits: list[_native.Fit], times: NDArray[Any], nave: float) -> list[mne.Dipole]:

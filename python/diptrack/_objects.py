@@ -171,8 +171,14 @@ def _forward(forward: mne.Forward) -> Plain:
 
     remedy = "give an mne.Forward, as mne.read_forward_solution does"
     require(forward, mne.Forward, "forward", remedy)
-    if forward["coord_frame"] != _HEAD_FRAME:
-        raise ValueError(f"the forward solution is not in head coordinates\n  {remedy}")
+    mri_to_head = _to_head(forward.get("mri_head_t"))
+    if forward["coord_frame"] != _HEAD_FRAME and mri_to_head is None:
+        raise ValueError(
+            "the forward solution is not in head coordinates, and has no transform to them\n"
+            "  compute it again with mne.make_forward_solution"
+        )
+    to_head = np.eye(4) if forward["coord_frame"] == _HEAD_FRAME else np.array(mri_to_head)
+    rotation, shift = to_head[:3, :3], to_head[:3, 3:]
     described = {channel["ch_name"]: channel for channel in forward["info"]["chs"]}
     rows = [described[name] for name in forward["sol"]["row_names"] if name in described]
     normals = [np.empty((0, 3))]
@@ -189,10 +195,10 @@ def _forward(forward: mne.Forward) -> Plain:
         "info": _info(forward["info"], rows),
         "gain": floats(forward["sol"]["data"], "forward"),
         "fixed": bool(forward["source_ori"] == _FIXED_ORIENTATION),
-        "points": floats(forward["source_rr"], "forward").T,
-        "directions": floats(forward["source_nn"], "forward").T,
-        "normals": np.concatenate(normals).T,
+        "points": rotation @ floats(forward["source_rr"], "forward").T + shift,
+        "directions": rotation @ floats(forward["source_nn"], "forward").T,
+        "normals": rotation @ np.concatenate(normals).T,
         "vertices": vertices,
-        "mri_to_head": _to_head(forward.get("mri_head_t")),
+        "mri_to_head": mri_to_head,
         "subject": forward["src"][0].get("subject_his_id"),
     }

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 _BLOCK_VALUES = 1 << 19
 """How many values are read at a time. Each read of a file costs MNE-Python some milliseconds."""
+_EDF_SUBTYPE = slice(192, 197)
+"""Where the header of an EDF+ or BDF+ file says whether its records are continuous."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +89,8 @@ def track(
     Parameters
     ----------
     raw : mne.io.Raw
-        Of any format, preloaded or not. Its annotations are the markers.
+        Of any format, preloaded or not. Its annotations are the markers. As in `mne.Epochs`, those
+        that start with "bad", in any case, keep trials out of the averages.
     config : dict | path-like | None
         The keys of the YAML configuration, or its file.
     forward : mne.Forward | None
@@ -119,13 +123,17 @@ def track(
     require(raw, mne.io.BaseRaw, "raw", "give an mne.io.Raw, as mne.io.read_raw does")
     spans = _recorded_spans(raw)
     files = [name for name in raw.filenames if isinstance(name, str | os.PathLike)]
-    onsets = raw.annotations.onset - raw.first_time
+    _warn_of_joined_records(files)
+    notes = raw.annotations
+    onsets = notes.onset - raw.first_time
     recording: dict[str, Any] = {
         "name": os.path.basename(files[0]) if files else type(raw).__name__,
         "files": files,
         "samples": sum(map(len, spans)),
         "first_time": float(raw.first_time),
-        "markers": list(zip(onsets.tolist(), map(str, raw.annotations.description), strict=True)),
+        "markers": list(
+            zip(onsets.tolist(), notes.duration.tolist(), map(str, notes.description), strict=True)
+        ),
         "blocks": _blocks(raw, spans),
     }
     tracking = _native.Tracking(arguments(raw.info, config, forward, noise_cov), recording)
@@ -147,10 +155,25 @@ def _averages(tracking: _native.Tracking) -> list[mne.Evoked]:
         return list(mne.read_evokeds(path, verbose="error")) if tracking.save_averages(path) else []
 
 
+def _warn_of_joined_records(files: Sequence[str | os.PathLike[str]]) -> None:
+    """Warn of an EDF or BDF file whose header allows pauses between its records."""
+    for file in files:
+        if os.fspath(file).lower().endswith((".edf", ".bdf")) and os.path.isfile(file):
+            with open(file, "rb") as opened:
+                subtype = opened.read(_EDF_SUBTYPE.stop)[_EDF_SUBTYPE]
+            if subtype in (b"EDF+D", b"BDF+D"):
+                logging.getLogger("diptrack").warning(
+                    "%s may have pauses. MNE-Python joins its records but keeps the annotations' "
+                    "times, so markers after a pause point at the wrong samples; use the command "
+                    "`diptrack track`, which reads the pauses",
+                    os.fspath(file),
+                )
+
+
 def _recorded_spans(raw: mne.io.BaseRaw) -> list[range]:
     """List the samples between the pauses of the acquisition, which MNE-Python fills with zeros."""
     notes = raw.annotations
-    pauses = notes.description == "BAD_ACQ_SKIP"
+    pauses = np.array([text.upper().startswith("BAD_ACQ_SKIP") for text in notes.description], bool)
     onsets = notes.onset[pauses] - raw.first_time
     starts = raw.time_as_index(onsets, use_rounding=True)
     ends = raw.time_as_index(onsets + notes.duration[pauses], use_rounding=True)

@@ -94,6 +94,12 @@ impl Engine {
         self.push_at(Pace { solve: true, fire: true }, samples, times, emit)
     }
 
+    /// Refuses what [`Self::push`] would refuse.
+    #[cfg(feature = "python")]
+    pub(crate) fn check(&self, samples: &[f64], times: &[f64]) -> Result<()> {
+        self.sample_path.check(samples, times)
+    }
+
     /// Runs the two paths in turn, so that every sample meets the fit of the hop before it.
     pub(crate) fn push_at(
         &mut self,

@@ -27,6 +27,6 @@ pub fn add_marker(markers: &mut Vec<Marker>, time: f64, text: String) -> Result<
     if markers.len() == limits::MARKERS {
         return Err(too_large("markers", limits::MARKERS));
     }
-    markers.push(Marker { time, text });
+    markers.push(Marker { time, duration: 0.0, text });
     Ok(())
 }

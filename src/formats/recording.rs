@@ -79,7 +79,10 @@ impl Recording {
     /// are scaled to match.
     pub fn correct_rate(&mut self, rate_hz: f64) {
         let scale = self.header.rate_hz / rate_hz;
-        self.markers.iter_mut().for_each(|marker| marker.time *= scale);
+        for marker in &mut self.markers {
+            marker.time *= scale;
+            marker.duration *= scale;
+        }
         self.time_scale *= scale;
         self.header.rate_hz = rate_hz;
     }

@@ -22,8 +22,18 @@ const LABEL_TOLERANCE_DEG: f64 = 22.0;
 /// takes this many to overrule fiducials, a format's axes or stated ones.
 const LABELS_TO_OVERRULE: usize = 4;
 
-/// The electrodes of `montage` in head coordinates, and what was worked out on the way.
-pub fn to_head(montage: &Montage, settings: &ModelSettings) -> Result<(Montage, Vec<String>)> {
+/// A cap is upright if the mean of its directions lies within 45° of z, whose cosine this is.
+const UPRIGHT: f64 = 0.7;
+
+/// Electrodes in head coordinates.
+pub struct Aligned {
+    pub points: Vec<(String, Vec3)>,
+    /// What was worked out on the way, and what the user should be warned of.
+    pub found: String,
+    pub doubt: Option<String>,
+}
+
+pub fn to_head(montage: &Montage, settings: &ModelSettings) -> Result<Aligned> {
     let keys: Vec<String> = montage.points.iter().map(|(label, _)| label_key(label)).collect();
     let find = |name: &&str| keys.iter().position(|key| key == name);
     let fiducials = FIDUCIALS.map(|names| names.iter().find_map(find));
@@ -35,6 +45,7 @@ pub fn to_head(montage: &Montage, settings: &ModelSettings) -> Result<(Montage, 
 
     let cloud = ElectrodeCloud::new(&labels, &points)?;
     let (scale, unit) = scale(&cloud, montage.unit, settings)?;
+    let mut doubt = None;
     let (rotation, shift, frame) = if let [Some(left), Some(nasion), Some(right)] = fiducials {
         let (rotation, origin) =
             cloud.by_fiducials([left, nasion, right].map(|row| montage.points[row].1))?;
@@ -42,7 +53,9 @@ pub fn to_head(montage: &Montage, settings: &ModelSettings) -> Result<(Montage, 
     } else {
         let (rotation, axes) = match settings.axes {
             Some(stated) if montage.axes != Axes::Defined => cloud.stated_axes(stated)?,
-            _ => cloud.axes(montage.axes, scale)?,
+            _ => cloud.axes(montage.axes, scale).inspect(|(rotation, axes)| {
+                doubt = cloud.doubt_axes(rotation, axes).filter(|_| montage.axes != Axes::Unknown);
+            })?,
         };
         let centre = rotation * cloud.sphere.centre * scale;
         let (shift, origin) = origin(centre, cloud.sphere.radius * scale, settings);
@@ -54,7 +67,27 @@ pub fn to_head(montage: &Montage, settings: &ModelSettings) -> Result<(Montage, 
     let frame = format!("{frame}{unused}");
     let placed = points.iter().map(|point| rotation * point * scale + shift);
     let points = labels.into_iter().map(str::to_owned).zip(placed).collect();
-    Ok((Montage { points, unit: Some(1.0), axes: Axes::Defined }, vec![unit, frame]))
+    Ok(Aligned { points, found: format!("{unit}; {frame}"), doubt })
+}
+
+/// What can be said of electrodes that are stated to be in head coordinates.
+pub struct Standing {
+    /// Their 10-05 labels say that the axes are others.
+    pub is_turned: bool,
+    /// The centre of their sphere, if it does not lie above the ears as a head's does.
+    pub odd_centre: Option<Vec3>,
+    pub doubt: Option<String>,
+}
+
+/// `None` if they outline no head, and so cannot be judged.
+pub fn standing(labels: &[&str], points: &[Vec3]) -> Option<Standing> {
+    let cloud = ElectrodeCloud::new(labels, points).ok()?;
+    let (kept, centre) = (Matrix3::identity(), cloud.sphere.centre);
+    Some(Standing {
+        is_turned: cloud.check_labels(&kept, LABELS_TO_OVERRULE).is_err(),
+        odd_centre: Some(centre).filter(|centre| !is_head_centre(centre)),
+        doubt: cloud.doubt_axes(&kept, ""),
+    })
 }
 
 /// Electrodes in their file's own frame.
@@ -147,6 +180,25 @@ impl ElectrodeCloud {
         }
     }
 
+    /// Why axes that a file has stated to be right, front and up are not, or may not be. `rotation` has
+    /// been found for them, as `how` says.
+    fn doubt_axes(&self, rotation: &Matrix3<f64>, how: &str) -> Option<String> {
+        if *rotation != Matrix3::identity() {
+            return Some(format!(
+                "the electrodes' positions do not have the axes that their file states, so they are \
+                 turned ({how}); anything else that was made from them is wrong"
+            ));
+        }
+        let has_labels = self.known.len() >= LABELS_TO_OVERRULE;
+        let is_whole = self.top().normalize().z > UPRIGHT;
+        (!has_labels && is_whole && is_clearly_less(self.asymmetry(1), self.asymmetry(0))).then(|| {
+            "the cap is more alike from front to back than from left to right, so its nose probably \
+             lies along x, and not along y as its file states; give the positions in a plain table \
+             under head.montage, with head.axes"
+                .to_owned()
+        })
+    }
+
     /// Orthogonal Procrustes, `U Vᵀ` of `Σ template · hereᵀ`, if the labels span all three axes.
     /// It may mirror: the labels say which side is the left.
     fn rotation_by_labels(&self) -> Option<Matrix3<f64>> {
@@ -182,12 +234,9 @@ impl ElectrodeCloud {
         let (across_x, across_y) = (self.asymmetry(0), self.asymmetry(1));
         let centre = self.sphere.centre * scale;
         let forward_of_ears = is_head_centre(&centre) && centre.y > centre.x.abs();
-        // The margin keeps rounding from deciding for a cap that is symmetric both ways.
-        let clearly_less = |one: f64, other: f64| one + 0.01 < 0.6 * other;
-        let z_is_up = self.top().normalize().z > 0.7;
-        z_is_up
-            && (clearly_less(across_x, across_y)
-                || forward_of_ears && !clearly_less(across_y, across_x))
+        self.top().normalize().z > UPRIGHT
+            && (is_clearly_less(across_x, across_y)
+                || forward_of_ears && !is_clearly_less(across_y, across_x))
     }
 
     /// The mean distance from an electrode's mirror image to the nearest electrode.
@@ -199,6 +248,11 @@ impl ElectrodeCloud {
         };
         self.directions.iter().map(gap).sum::<f64>() / self.directions.len() as f64
     }
+}
+
+/// Compares two asymmetries. The margin keeps rounding from deciding for a cap that is symmetric both ways.
+fn is_clearly_less(one: f64, other: f64) -> bool {
+    one + 0.01 < 0.6 * other
 }
 
 /// Metres per unit of the file. The cap's size decides: heads differ by less than a factor of 10,

@@ -72,9 +72,14 @@ fn design(coil_type: i32) -> Option<(Loop, Winding, f64)> {
         9101 => disc(20.5, Axial(50.0)),
         9102 => (Loop::Disc { diameter: 16.6 }, Axial(47.0), 0.75),
         // A point, and OPMs, whose cells are 3 mm at most
-        coil_type if coil_type == 2000 || OPMS.contains(&coil_type) => (Loop::Point, Single, 0.0),
+        coil_type if is_point(coil_type) => (Loop::Point, Single, 0.0),
         _ => return None,
     })
+}
+
+/// Whether it is an OPM or a point magnetometer, which some programs call an OPM.
+pub fn is_point(coil_type: i32) -> bool {
+    coil_type == 2000 || OPMS.contains(&coil_type)
 }
 
 /// Whether the coil reads tesla per metre.

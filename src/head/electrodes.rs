@@ -2,9 +2,10 @@
 //! All electrodes take their positions from the same source, since each has its own frame.
 
 use super::labels::label_key;
+use super::notes::Notes;
 use super::settings::ModelSettings;
-use super::sphere::{HEAD_RADII, Sphere};
-use super::{align, coregistration, ten_five};
+use super::sphere::{HEAD_RADII, Sphere, in_mm};
+use super::{align, coregistration, doubts, ten_five};
 use crate::formats::fif::Surface;
 use crate::formats::montage::{Axes, Montage};
 use crate::model::{Channel, ChannelKind, Header, Placement, Vec3};
@@ -32,8 +33,11 @@ pub struct Cap {
 }
 
 impl Cap {
-    pub fn new(header: &Header, settings: &ModelSettings, notes: &mut Vec<String>) -> Result<Self> {
+    pub fn new(header: &Header, settings: &ModelSettings, notes: &mut Notes) -> Result<Self> {
         let (source, positions, outline) = Self::find(header, settings, notes)?;
+        if source != PositionSource::Labels {
+            notes.doubts.extend(misplaced(header, &positions));
+        }
         let mut cap = Self { source, positions, outline, on_scalp: false };
         if let Some(scalp) = &settings.scalp
             && (settings.move_electrodes || cap.is_ideal())
@@ -48,14 +52,15 @@ impl Cap {
     fn find(
         header: &Header,
         settings: &ModelSettings,
-        notes: &mut Vec<String>,
+        notes: &mut Notes,
     ) -> Result<(PositionSource, Vec<Option<Vec3>>, Vec<Vec3>)> {
         let labels = labels(header);
         if let Some(montage) = &settings.montage {
-            let (montage, found) = align::to_head(montage, settings)?;
-            notes.push(format!("electrode positions from the montage: {}", found.join("; ")));
-            let positions = look_up(&montage, &labels)?;
-            let outline = montage.points.into_iter().map(|(_, point)| point).collect();
+            let align::Aligned { points, found, doubt } = align::to_head(montage, settings)?;
+            notes.push(format!("electrode positions from the montage: {found}"));
+            notes.doubts.extend(doubt);
+            let positions = look_up(&points, &labels)?;
+            let outline = points.into_iter().map(|(_, point)| point).collect();
             return Ok((PositionSource::Montage, positions, outline));
         }
         let mut positions: Vec<Option<Vec3>> =
@@ -65,11 +70,10 @@ impl Cap {
             notes.push("electrode positions from their 10-05 labels, on a template".to_owned());
             return Ok((PositionSource::Labels, positions, Vec::new()));
         }
-        if in_head_frame(header, &positions) {
+        if in_head_frame(header, &positions) && can_stay(&labels, &positions, settings, notes) {
             notes.push("electrode positions from the header".to_owned());
         } else {
-            let found = align_in_place(&mut positions, &labels, settings)?;
-            notes.push(format!("electrode positions from the header: {}", found.join("; ")));
+            align_in_place(&mut positions, &labels, settings, notes)?;
         }
         let outline = positions.iter().flatten().copied().collect();
         Ok((PositionSource::Header, positions, outline))
@@ -142,21 +146,86 @@ fn in_head_frame(header: &Header, positions: &[Option<Vec3>]) -> bool {
         && (*HEAD_RADII.start()..2.0 * HEAD_RADII.end()).contains(&reach)
 }
 
+/// Whether a header's positions can stay as they are. They cannot if their labels contradict them, or
+/// if they are not centred as a head is and the configuration says where the centre is to be.
+fn can_stay(
+    labels: &[&str],
+    positions: &[Option<Vec3>],
+    settings: &ModelSettings,
+    notes: &mut Notes,
+) -> bool {
+    /// A configured centre that is nearer to the cap's than this many metres is only a choice of sphere.
+    const SAME_CENTRE: f64 = 0.02;
+    let Some(standing) = standing(labels, positions) else { return true };
+    let is_to_move = |(centre, origin): (Vec3, Vec3)| (centre - origin).norm() > SAME_CENTRE;
+    if standing.is_turned
+        || settings.axes.is_some() && standing.doubt.is_some()
+        || standing.odd_centre.zip(settings.origin).is_some_and(is_to_move)
+    {
+        return false;
+    }
+    notes.doubts.extend(standing.doubt);
+    if let Some(centre) =
+        standing.odd_centre.filter(|_| settings.origin.is_none() && !settings.move_electrodes)
+    {
+        notes.doubts.push(format!(
+            "the header's electrodes are centred on {}, so its origin is not between the ears, as after \
+             MNE-Python's BrainVision and EEGLAB readers. Positions and regions count from that origin, \
+             some 40 mm from the usual one; head.sphere.origin_mm: [0, 0, 40] moves the cap to the usual \
+             place, and its present centre there keeps it",
+            in_mm(&centre)
+        ));
+    }
+    true
+}
+
+fn standing(labels: &[&str], positions: &[Option<Vec3>]) -> Option<align::Standing> {
+    let placed =
+        labels.iter().zip(positions).filter_map(|(label, place)| Some((*label, (*place)?)));
+    let (labels, points): (Vec<_>, Vec<_>) = placed.unzip();
+    align::standing(&labels, &points)
+}
+
+/// The findings on those of the header's electrodes that are not marked bad.
+fn misplaced(header: &Header, positions: &[Option<Vec3>]) -> Vec<String> {
+    let good = positions
+        .iter()
+        .zip(&header.channels)
+        .map(|(place, channel)| place.filter(|_| !channel.bad));
+    doubts::misplaced(&labels(header), &good.collect::<Vec<_>>())
+}
+
+/// What is probably wrong with the electrodes of a header that cannot be changed, as a forward solution's.
+pub fn doubt_electrodes(header: &Header) -> Vec<String> {
+    let positions: Vec<_> = header.channels.iter().map(header_position).collect();
+    match standing(&labels(header), &positions) {
+        Some(standing) if standing.is_turned => vec![
+            "its electrodes are turned or mirrored against their 10-05 labels, and so the dipoles will \
+             be; compute it again from positions in head coordinates"
+                .to_owned(),
+        ],
+        _ => misplaced(header, &positions),
+    }
+}
+
 fn align_in_place(
     positions: &mut [Option<Vec3>],
     labels: &[&str],
     settings: &ModelSettings,
-) -> Result<Vec<String>> {
+    notes: &mut Notes,
+) -> Result<()> {
     let rows = labels.iter().zip(positions.iter());
     let points = rows.filter_map(|(label, place)| Some(((*label).to_owned(), (*place)?)));
     let montage = Montage { points: points.collect(), unit: None, axes: Axes::Customary };
-    let (aligned, found) = align::to_head(&montage, settings)?;
+    let aligned = align::to_head(&montage, settings)?;
+    notes.push(format!("electrode positions from the header: {}", aligned.found));
+    notes.doubts.extend(aligned.doubt);
     // The points come back in their order, less the fiducials.
     let mut aligned = aligned.points.into_iter().peekable();
     for (place, label) in positions.iter_mut().zip(labels).filter(|(place, _)| place.is_some()) {
         *place = aligned.next_if(|(name, _)| name == label).map(|(_, point)| point);
     }
-    Ok(found)
+    Ok(())
 }
 
 /// How many channels the template has a position for.
@@ -187,11 +256,11 @@ fn labels(header: &Header) -> Vec<&str> {
     (0..labels.len()).map(|c| if common && is_pair[c] { firsts[c] } else { labels[c] }).collect()
 }
 
-fn look_up(montage: &Montage, labels: &[&str]) -> Result<Vec<Option<Vec3>>> {
-    let keys: Vec<String> = montage.points.iter().map(|(label, _)| label_key(label)).collect();
+fn look_up(points: &[(String, Vec3)], labels: &[&str]) -> Result<Vec<Option<Vec3>>> {
+    let keys: Vec<String> = points.iter().map(|(label, _)| label_key(label)).collect();
     let place = |label: &&str| {
         let key = label_key(label);
-        let rows = montage.points.iter().zip(&keys).filter(|(_, k)| !key.is_empty() && **k == key);
+        let rows = points.iter().zip(&keys).filter(|(_, k)| !key.is_empty() && **k == key);
         let mut rows: Vec<&(String, Vec3)> = rows.map(|(row, _)| row).collect();
         // A montage may list both T5 and P7.
         if rows.iter().any(|(name, _)| name.eq_ignore_ascii_case(label)) {

@@ -3,6 +3,7 @@
 use super::electrodes::{self, Cap, PositionSource};
 use super::labels::label_key;
 use super::meg::{self, Coils, Pickup};
+use super::notes::Notes;
 use super::settings::ModelSettings;
 use super::sphere::Sphere;
 use super::{coils, eeg, opm, scalp};
@@ -36,7 +37,7 @@ pub struct Field {
     pub(super) scalp: Sphere,
     /// In the order in which they were asked for.
     pub(super) sensors: Vec<Sensor>,
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Notes,
     /// The MEG sensors are OPMs.
     pub(super) is_on_scalp: bool,
     names: Vec<String>,
@@ -47,7 +48,7 @@ pub struct Field {
 impl Field {
     /// The model of the `wanted` columns of `header`. Those without a position are left out.
     pub fn new(header: &Header, wanted: &[usize], settings: &ModelSettings) -> Result<Self> {
-        let mut notes = Vec::new();
+        let mut notes = Notes::default();
         let (coil_columns, pickups) = pickups(header, wanted)?;
         let is_electrode = |column: &usize| electrodes::may_be_electrode(&header.channels[*column]);
         let cap = wanted.iter().any(is_electrode).then(|| Cap::new(header, settings, &mut notes));
@@ -57,6 +58,17 @@ impl Field {
         }
         let (scalp, reason) = scalp::choose(header, cap.as_ref(), settings)?;
         notes.push(format!("sphere: {scalp} ({reason})"));
+        if settings.origin.is_none()
+            && scalp == Sphere::TYPICAL
+            && !pickups.is_empty()
+            && scalp::has_only_a_patch(header)
+        {
+            notes.doubts.push(
+                "the digitised points cover only a part of the head, such as the face, so the sphere is \
+                 that of a typical head; set head.sphere.origin_mm, or give head.forward"
+                    .to_owned(),
+            );
+        }
 
         let placed = wanted.iter().filter_map(|&c| Some((c, cap.as_ref()?.position(c, &scalp)?)));
         let (electrode_columns, positions) = on_scalp(header, placed, &scalp, &mut notes)?;
@@ -145,7 +157,7 @@ fn on_scalp(
     header: &Header,
     placed: impl Iterator<Item = (usize, Vec3)>,
     scalp: &Sphere,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<(Vec<usize>, Vec<Vec3>)> {
     let (near, far): (Vec<_>, Vec<_>) = placed.partition(|(_, p)| scalp.misfit(p) < OFF_SCALP);
     let names = listed(header, far.iter().map(|(column, _)| *column));
@@ -156,7 +168,9 @@ fn on_scalp(
         ));
     }
     if !far.is_empty() {
-        notes.push(format!("these positions lie far from the scalp and are not used: {names}"));
+        notes
+            .doubts
+            .push(format!("these positions lie far from the scalp and are not used: {names}"));
     }
     Ok(near.into_iter().unzip())
 }
@@ -167,7 +181,7 @@ fn coils_around(
     pickups: &[Pickup],
     scalp: &Sphere,
     settings: &ModelSettings,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<Coils> {
     if pickups.is_empty() {
         if settings.overlapping {

@@ -11,6 +11,9 @@ use crate::{Error, Result};
 /// Fewer digitised points may well be a patch, whose sphere is not the head's.
 const FEWEST_FOR_SPHERE: usize = 15;
 const FEWEST_FOR_OVERLAPPING: usize = 30;
+/// Points surround a head if the mean of their directions from its centre is shorter than this in the
+/// plane of the ears and the nasion. Three real head shapes give 0.09 to 0.22, and a patch nearly 1.
+const MOST_ONE_SIDED: f64 = 0.55;
 
 /// The sphere, and where it comes from. What the settings leave open is fitted to the first of:
 /// a cap on the MRI's scalp, a montage, the inner skull, the head shape, the electrodes, the MRI's
@@ -22,8 +25,10 @@ pub fn choose(
 ) -> Result<(Sphere, String)> {
     check(settings)?;
     let outline = |source| cap.filter(|cap| cap.source == source).map(|cap| cap.outline.clone());
-    let digitised =
-        |kinds| Some(head_shape(header, kinds)).filter(|p| p.len() >= FEWEST_FOR_SPHERE);
+    let digitised = |kinds| {
+        Some(head_shape(header, kinds))
+            .filter(|p| p.len() >= FEWEST_FOR_SPHERE && surround_a_head(p))
+    };
     let fitted_cap = cap.filter(|cap| cap.on_scalp).map(|cap| cap.outline.clone());
     let mri = settings
         .scalp
@@ -89,11 +94,11 @@ pub fn surface(header: &Header, settings: &ModelSettings) -> Result<(Vec<Vec3>, 
         return Ok((inner_skull.points.clone(), "the inner skull"));
     }
     let points = head_shape(header, &[Landmark::Scalp, Landmark::Electrode]);
-    if points.len() < FEWEST_FOR_OVERLAPPING {
+    if points.len() < FEWEST_FOR_OVERLAPPING || !surround_a_head(&points) {
         return Err(Error::input(
             format!(
-                "overlapping spheres need {FEWEST_FOR_OVERLAPPING} points on the head, \
-                 and the header has {}",
+                "overlapping spheres need {FEWEST_FOR_OVERLAPPING} points all around the head, \
+                 and the header's {} are too few or on one side",
                 points.len()
             ),
             "give an inner-skull surface, or a recording with a head shape under input.info",
@@ -104,7 +109,8 @@ pub fn surface(header: &Header, settings: &ModelSettings) -> Result<(Vec<Vec3>, 
 
 /// The shift and scale that take the digitised head to `scalp`, if there is a whole head.
 pub fn fit_head_shape(header: &Header, scalp: &Surface) -> Result<Option<Affine>> {
-    coregistration::similarity(&head_shape(header, &[Landmark::Scalp, Landmark::Electrode]), scalp)
+    let points = head_shape(header, &[Landmark::Scalp, Landmark::Electrode]);
+    if surround_a_head(&points) { coregistration::similarity(&points, scalp) } else { Ok(None) }
 }
 
 /// The median distance between the digitised head and `scalp`, along the radius.
@@ -117,9 +123,28 @@ pub fn head_shape_misfit(header: &Header, scalp: &Surface) -> Result<Option<f64>
         .filter(|_| points.len() >= FEWEST_FOR_SPHERE))
 }
 
-/// Digitised points of these kinds, less those on the face, which is no part of the sphere.
+/// Whether there are enough digitised points for a sphere, but all on one side of the head.
+pub fn has_only_a_patch(header: &Header) -> bool {
+    let on_head = header.head_points.iter().filter(|point| point.landmark == Landmark::Scalp);
+    on_head.count() >= FEWEST_FOR_SPHERE
+        && !surround_a_head(&head_shape(header, &[Landmark::Scalp, Landmark::Electrode]))
+}
+
+/// The points are in head coordinates. Their own sphere cannot tell, since a forehead outlines a small one.
+fn surround_a_head(points: &[Vec3]) -> bool {
+    let sum: Vec3 = points.iter().map(|point| Sphere::TYPICAL.direction(point)).sum();
+    sum.xy().norm() < MOST_ONE_SIDED * points.len() as f64
+}
+
+/// Digitised points of these kinds, less those on the face, which is no part of the sphere. A head
+/// shape that covers only one side gives way to the electrodes, since its many points would outweigh them.
 fn head_shape(header: &Header, kinds: &[Landmark]) -> Vec<Vec3> {
-    let points = header.head_points.iter().filter(|point| kinds.contains(&point.landmark));
-    let on_face = |point: &Vec3| point.z < 0.0 && point.y > 0.0;
-    points.map(|point| point.position).filter(|p| is_position(p) && !on_face(p)).collect()
+    let of = |kinds: &[Landmark]| -> Vec<Vec3> {
+        let points = header.head_points.iter().filter(|point| kinds.contains(&point.landmark));
+        let on_face = |point: &Vec3| point.z < 0.0 && point.y > 0.0;
+        points.map(|point| point.position).filter(|p| is_position(p) && !on_face(p)).collect()
+    };
+    let (shape, electrodes) = (of(&[Landmark::Scalp]), of(&[Landmark::Electrode]));
+    let gives_way = !surround_a_head(&shape) && electrodes.len() >= FEWEST_FOR_SPHERE;
+    if gives_way && kinds.contains(&Landmark::Electrode) { electrodes } else { of(kinds) }
 }

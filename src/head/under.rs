@@ -2,6 +2,7 @@
 
 use super::coregistration::lean;
 use super::electrodes::{Cap, may_be_electrode};
+use super::notes::Notes;
 use super::settings::ModelSettings;
 use super::sphere::Sphere;
 use super::{meg, scalp, ten_five};
@@ -23,7 +24,7 @@ pub struct Surroundings<'a> {
 impl<'a> Surroundings<'a> {
     pub fn new(header: &'a Header, settings: &ModelSettings) -> Result<Self> {
         let has_cap = header.channels.iter().any(may_be_electrode);
-        let cap = has_cap.then(|| Cap::new(header, settings, &mut Vec::new())).transpose()?;
+        let cap = has_cap.then(|| Cap::new(header, settings, &mut Notes::default())).transpose()?;
         let (sphere, _) = scalp::choose(header, cap.as_ref(), settings)?;
         Ok(Self { header, cap, sphere })
     }

@@ -71,6 +71,11 @@ impl UnitCheck {
     }
 
     pub fn judge(self) {
-        setup::doubt_units(&self.info.scene.sensors, self.channels, &self.values);
+        setup::doubt_units(
+            &self.info.scene.sensors,
+            self.channels,
+            self.info.scene.rate_hz,
+            &self.values,
+        );
     }
 }

@@ -33,7 +33,8 @@ impl Player {
             // Every value arrives as it was read, so `run` sees what `track` sees.
             format: Format::Float64,
             description: stream_header::describe(header),
-        };
+        }
+        .with_exact_times();
         let open_markers = || {
             Outlet::open(&OutletInfo {
                 name: format!("{name}-markers"),

@@ -8,6 +8,8 @@ use std::fmt;
 pub enum Rejection {
     /// The epoch has a gap, values that are not numbers, or filters that have not settled.
     MissingSamples,
+    /// An annotation of the recording calls a part of the epoch bad.
+    MarkedBad,
     /// The signal is no brain's, as with a cap that is off.
     SignalFault,
     /// The head's position is unknown, too far off, or changing fast.
@@ -19,8 +21,9 @@ pub enum Rejection {
 }
 
 impl Rejection {
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::MissingSamples,
+        Self::MarkedBad,
         Self::SignalFault,
         Self::HeadPosition,
         Self::Pulse,
@@ -33,6 +36,7 @@ impl fmt::Display for Rejection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::MissingSamples => "missing samples",
+            Self::MarkedBad => "marked bad",
             Self::SignalFault => "signal fault",
             Self::HeadPosition => "head position",
             Self::Pulse => "pulse or jump",

@@ -186,7 +186,16 @@ impl Header {
 pub struct Marker {
     /// On the clock of the samples' timestamps.
     pub time: f64,
+    /// In seconds. Most markers have none.
+    pub duration: f64,
     pub text: String,
+}
+
+impl Marker {
+    /// Whether it keeps trials out of an average, by MNE-Python's rule: it starts with "bad", in any case.
+    pub fn is_bad(&self) -> bool {
+        self.text.get(..3).is_some_and(|start| start.eq_ignore_ascii_case("bad"))
+    }
 }
 
 /// A noise covariance between named channels.

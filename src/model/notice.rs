@@ -61,6 +61,10 @@ pub enum Notice {
         code: i32,
         time: f64,
     },
+    /// The trigger channel has a value that is no whole number.
+    FractionalCode {
+        value: f64,
+    },
     /// An electrode reads zero because it is the reference, so it stays in use.
     Reference {
         sensor: usize,
@@ -140,6 +144,12 @@ impl Notice {
                 info!("all {trials} trials are done, so no more triggers will fire");
             }
             Self::Code { code, time } => debug!("the trigger channel has {code} at {time:.4} s"),
+            Self::FractionalCode { value } => warn!(
+                "the trigger channel {:?} has values that are not whole numbers, such as {value:.2}, so it \
+                 has been filtered or resampled. A code now counts once it has lasted two samples, which is \
+                 a sample late, and large or short ones may be missed or misread; send it unfiltered",
+                scene.trigger_channel.as_deref().unwrap_or_default()
+            ),
             Self::Reference { sensor } => warn!(
                 "channel {:?} is flat at zero and looks like the reference electrode, so it stays in \
                  the fit; list it under input.bads if it is dead",

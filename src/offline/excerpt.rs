@@ -91,7 +91,14 @@ impl Excerpt {
         if 2 * missing.len() > sensors.len() {
             return Vec::new();
         }
-        let mut dead = [missing, with_fault(SensorFault::Flat, self.judged())].concat();
+        let mut flat = with_fault(SensorFault::Flat, self.judged());
+        if self.kept.times.len() < CONTEXT {
+            // A sound sensor may well repeat its value for so few samples, so only zeros are flat.
+            flat.retain(|&s| {
+                self.judged()[sensors[s].column..].iter().step_by(self.width).all(|&x| x == 0.0)
+            });
+        }
+        let mut dead = [missing, flat].concat();
         dead.sort_unstable();
         dead.dedup();
         dead

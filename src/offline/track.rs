@@ -4,7 +4,7 @@ use super::reader::{Reader, in_recording};
 use crate::config::{Config, Events};
 use crate::engine::{Engine, Setup};
 use crate::formats::{NewestAverages, Recording};
-use crate::model::{Faults, FieldMap, Output, Scene, Status, Suppression};
+use crate::model::{Faults, FieldMap, Marker, Output, Scene, Status, Suppression};
 use crate::setup::{Inputs, Purpose, listed};
 use crate::tracking::RhythmWatch;
 use crate::{Error, Result};
@@ -45,9 +45,16 @@ impl Tracking {
     pub fn new(config: &Config, inputs: Inputs, reader: Reader) -> Result<Self> {
         let recording = &reader.recording;
         let inputs = inputs.with_poses_of(recording);
-        let plan =
+        let mut plan =
             config.setup_with(&recording.header, reader.preview(), Purpose::Track, inputs)?;
         check_length(&plan.setup, recording).map_err(|error| in_recording(error, recording))?;
+        if let Some(events) = &mut plan.setup.events {
+            let bad = recording.markers.iter().filter(|marker| marker.is_bad());
+            let span = |marker: &Marker| {
+                [0.0, marker.duration].map(|after| marker.time + after - config.input.delay)
+            };
+            events.bad_spans = bad.map(span).collect();
+        }
         let engine = Engine::from_setup(Setup { describes_averages: true, ..plan.setup })?;
         Ok(Self {
             markers: config.events.as_ref().map_or_else(VecDeque::new, |e| markers(e, recording)),

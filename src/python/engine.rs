@@ -4,9 +4,10 @@ use super::arrays::matrix;
 use super::call;
 use super::objects::Arguments;
 use super::records::{Fields, PerTable, Records, to_numpy};
-use crate::config::Config;
+use crate::config::{Config, UnitChoice};
 use crate::formats::table::check_outputs;
-use crate::setup::{doubt_units, preview_samples};
+use crate::model::ChannelKind;
+use crate::setup::{Preview, doubt_units, inferred_factors, kinds_to_infer, preview_samples};
 use crate::{Error, Result};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -19,6 +20,17 @@ pub struct Engine {
     fields: PerTable<Fields>,
 }
 
+/// How far the engine is in settling the samples' units. A stream's `info` cannot be trusted for them,
+/// since MNE-LSL reads a unit that it does not know as volts.
+enum Units {
+    /// No sample has come yet.
+    Unchecked,
+    /// The samples and their times are held back until there are enough to infer the unit of these kinds.
+    Inferring(Vec<ChannelKind>, Vec<f64>, Vec<f64>),
+    /// Each column is multiplied by its factor, if there are any.
+    Settled(Vec<f64>),
+}
+
 struct State {
     engine: crate::Engine,
     config: Config,
@@ -26,6 +38,7 @@ struct State {
     records: Records,
     /// The first samples, until there are enough to judge their unit by.
     preview: Option<Vec<f64>>,
+    units: Units,
     must_save_baseline: bool,
 }
 
@@ -36,7 +49,13 @@ impl Engine {
         call::parallel(py, || {
             let (config, header, inputs) = arguments.convert()?;
             check_outputs(config.noise.save.as_slice(), false, &config.files())?;
-            let mut engine = config.engine_with(&header, inputs)?;
+            // Until the first samples tell a unit that is to be inferred, the declared one stands in.
+            let mut as_declared = config.clone();
+            let choices = as_declared.input.unit.0.iter_mut();
+            choices
+                .filter(|choice| **choice == UnitChoice::Infer)
+                .for_each(|choice| *choice = UnitChoice::Declared);
+            let mut engine = as_declared.engine_with(&header, inputs)?;
             if let Some(worker) = background.then(|| engine.detach_worker()).flatten() {
                 // The pool's threads end when the job does, which is when the engine is dropped.
                 call::pool()?.spawn(|| worker.run());
@@ -47,6 +66,7 @@ impl Engine {
                 must_save_baseline: config.noise.save.is_some(),
                 channels: header.channels.len(),
                 preview: Some(Vec::new()),
+                units: Units::Unchecked,
                 engine,
                 config,
                 records,
@@ -79,6 +99,41 @@ impl Engine {
 
 impl State {
     fn push(&mut self, samples: &[f64], times: &[f64]) -> Result<PerTable<Vec<u8>>> {
+        self.engine.check(samples, times)?;
+        let (scene, width) = (self.engine.scene(), self.channels);
+        if matches!(self.units, Units::Unchecked) && !times.is_empty() {
+            let kinds =
+                kinds_to_infer(&scene.sensors, self.config.input.unit, Preview { samples, width });
+            self.units = match kinds.is_empty() {
+                true => Units::Settled(Vec::new()),
+                false => Units::Inferring(kinds, Vec::new(), Vec::new()),
+            };
+        }
+        let Units::Inferring(kinds, held, held_times) = &mut self.units else {
+            return self.take(samples, times);
+        };
+        held.extend(samples);
+        held_times.extend(times);
+        if held_times.len() < preview_samples(scene.rate_hz) {
+            return Ok(self.records.take());
+        }
+        // If the unit cannot be told from these samples, the next ones get their turn.
+        let (samples, times) = (std::mem::take(held), std::mem::take(held_times));
+        let first = Preview { samples: &samples[..preview_samples(scene.rate_hz) * width], width };
+        self.units = Units::Settled(inferred_factors(&scene.sensors, kinds, first)?);
+        self.take(&samples, &times)
+    }
+
+    fn take(&mut self, samples: &[f64], times: &[f64]) -> Result<PerTable<Vec<u8>>> {
+        let scaled: Vec<f64>;
+        let samples = match &self.units {
+            Units::Settled(factors) if !factors.is_empty() => {
+                let factors = factors.iter().cycle();
+                scaled = samples.iter().zip(factors).map(|(value, by)| value * by).collect();
+                &scaled
+            }
+            _ => samples,
+        };
         self.engine.push(samples, times, |output| self.records.add(&output))?;
         self.engine.log_notices();
         self.judge_units(samples);
@@ -98,7 +153,7 @@ impl State {
         let wanted = preview_samples(scene.rate_hz) * self.channels;
         preview.extend(samples.iter().take(wanted - preview.len()));
         if preview.len() == wanted {
-            doubt_units(&scene.sensors, self.channels, preview);
+            doubt_units(&scene.sensors, self.channels, scene.rate_hz, preview);
             self.preview = None;
         }
     }

@@ -27,7 +27,8 @@ pub struct Raw {
     files: Vec<PathBuf>,
     samples: u64,
     first_time: f64,
-    markers: Vec<(f64, String)>,
+    /// The onset, the duration and the text of each.
+    markers: Vec<(f64, f64, String)>,
     /// Gives the number of a block's first sample, and its channels by samples.
     blocks: Py<PyIterator>,
 }
@@ -130,7 +131,11 @@ impl State {
         check_outputs(config.noise.save.as_slice(), false, &inputs)?;
         let (channels, rate_hz) = (header.channels.len(), header.rate_hz);
         let source = Source { blocks: raw.blocks, channels, rate_hz, raised };
-        let markers = raw.markers.into_iter().map(|(time, text)| Marker { time, text }).collect();
+        let markers = raw
+            .markers
+            .into_iter()
+            .map(|(time, duration, text)| Marker { time, duration, text })
+            .collect();
         let mut recording = Recording::new(header, markers, Some(raw.samples), source);
         config.input.rate_hz.into_iter().for_each(|rate_hz| recording.correct_rate(rate_hz));
         let mut tracking = offline::Tracking::new(&config, given, Reader::new(recording)?)?;

@@ -35,10 +35,10 @@ impl Coregistered {
     pub fn load(config: &Config, forward: Option<(&Forward, &Path)>) -> Result<Option<Self>> {
         let Some(Subject { folder: path, atlas }) = &config.anatomy else { return Ok(None) };
         let folder = Folder::find(path, atlas.as_deref())?;
-        let (mri_to_head, origin) = transform(config, forward, &folder, path)?;
         let whole_path = std::path::absolute(path).unwrap_or_default();
         let name = whole_path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         let subject::Subject { mut anatomy, is_template } = subject::read(name, &folder)?;
+        let (mri_to_head, origin) = transform(config, forward, &folder, path, is_template)?;
         anatomy.head_to_mri = Affine::from(mri_to_head).inverse();
         let mut scalps = folder.scalps.iter().map(|path| fif::read_scalp(path));
         let scalp = scalps.find_map(Result::transpose).transpose()?;
@@ -159,6 +159,7 @@ fn transform(
     forward: Option<(&Forward, &Path)>,
     folder: &Folder,
     subject: &Path,
+    is_template: bool,
 ) -> Result<(Transform, String)> {
     let read = |path: &Path| Ok((fif::read_mri_to_head(path)?, path.display().to_string()));
     let of_forward =
@@ -168,8 +169,9 @@ fn transform(
     let mut own =
         folder.coregistrations.iter().map(|path| read(path)).collect::<Result<Vec<_>>>()?;
     // A subject may have one for each session, and the configuration says which session this is.
+    // The one that a template ships is nobody's own, so any other wins over it.
     let agrees = |given: &Transform| own.iter().any(|(own, _)| apart(own, given) <= SAME_PLACE);
-    if !found.first().is_some_and(|(given, _)| agrees(given)) {
+    if !found.first().is_some_and(|(given, _)| is_template || agrees(given)) {
         found.append(&mut own);
     }
     let Some(((first, origin), others)) = found.split_first() else {

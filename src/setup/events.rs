@@ -47,8 +47,16 @@ pub fn settings(events: &Events, header: &Header) -> Result<EventSettings> {
         Some(ChannelSettings { label, .. }) => info!("looking for events on the channel {label:?}"),
         None => info!("looking for events in markers"),
     }
-    let settings =
-        EventSettings { channel, takes_markers, codes, conditions, is_single, epoch, fit };
+    let settings = EventSettings {
+        channel,
+        takes_markers,
+        codes,
+        conditions,
+        is_single,
+        bad_spans: Vec::new(),
+        epoch,
+        fit,
+    };
     check_span("events.epoch_ms", settings.span_samples(header.rate_hz), header.channels.len())?;
     check_memory(&settings, header)?;
     Ok(settings)

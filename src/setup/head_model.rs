@@ -68,6 +68,12 @@ pub fn from_forward(
     let (rows, sensors): (Vec<_>, Vec<_>) = chosen.map(sensor).unzip();
     report_unmatched(config, header, &modelled, &columns, kinds, &file);
     warn_of_misplaced_sensors(header, &sensors, &file);
+    let mut doubts =
+        Vec::from_iter(head::doubt_head_position(&modelled).filter(|_| kinds != EEG.1));
+    if kinds.contains(&ChannelKind::Eeg) {
+        doubts.extend(head::doubt_electrodes(&modelled));
+    }
+    doubts.iter().for_each(|doubt| warn!("{file}: {doubt}"));
     let trans = config.head.trans.clone().filter(|_| anatomy.is_none());
     if (Head { forward: None, fixed: None, movement: None, trans, ..config.head.clone() })
         != Head::default()
@@ -105,6 +111,8 @@ pub fn built_in(config: &Config, header: &mut Header) -> Result<HeadModel> {
     let settings = model_settings(config, header, montage, has_meg)?;
     let model = head::build(header, &wanted, &settings)?;
     model.notes.iter().for_each(|note| info!("{note}"));
+    let of_helmet = head::doubt_head_position(header).filter(|_| has_meg);
+    model.doubts.iter().chain(&of_helmet).for_each(|doubt| warn!("{doubt}"));
     let sensor = |row: usize| {
         new_sensor(header, model.columns[row], model.kinds[row], Some(model.positions[row]))
     };

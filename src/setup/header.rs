@@ -4,8 +4,8 @@ use super::{caps, labels, references};
 use crate::config::Input;
 use crate::formats::fif;
 use crate::formats::sensor::coils_in_band;
-use crate::model::{ChannelKind, Header, Placement};
-use crate::{Error, Result, limits};
+use crate::model::{Channel, ChannelKind, Header, Placement};
+use crate::{Error, Result, head, limits};
 use std::path::Path;
 
 pub fn names(header: &Header) -> Vec<&str> {
@@ -98,6 +98,7 @@ fn relabel(header: &mut Header, new: &[String]) {
 fn adopt(header: &mut Header, old: &[&str], mut info: Header, path: &Path) -> Result<()> {
     let file = path.display().to_string();
     check_grades(header, &info, &file)?;
+    let own = header.clone();
     let mut known: Vec<String> = names(&info).into_iter().map(String::from).collect();
     for (old, channel) in old.iter().zip(&header.channels).filter(|(old, c)| **old != c.name) {
         if let [place] = labels::places(old, &known)[..]
@@ -136,7 +137,26 @@ fn adopt(header: &mut Header, old: &[&str], mut info: Header, path: &Path) -> Re
     if !info.head_points.is_empty() {
         header.head_points = info.head_points;
     }
+    warn_of_replaced_positions(&own, header, &file);
     Ok(())
+}
+
+/// The file's geometry wins, which is wrong if it is from before MaxFilter moved the data, or from another day.
+fn warn_of_replaced_positions(own: &Header, adopted: &Header, file: &str) {
+    /// Two measurements of a head that has not moved differ by less than this many metres.
+    const SAME_POSITION: f64 = 0.003;
+    let shift = |column| {
+        Some((head::sensor_position(own, column)? - head::sensor_position(adopted, column)?).norm())
+    };
+    let shifts: Vec<_> = (0..own.channels.len()).filter_map(shift).collect();
+    let mean = shifts.iter().sum::<f64>() / shifts.len().max(1) as f64;
+    if mean > SAME_POSITION && head::doubt_head_position(own).is_none() {
+        tracing::warn!(
+            "the input's own header and {file} differ by {:.0} mm on average in where the sensors are \
+             on the head, and the file's positions are used; leave input.info out if the input's are right",
+            mean * 1e3
+        );
+    }
 }
 
 /// None of a file's channels is in the input.
@@ -159,7 +179,22 @@ fn grade(header: &Header) -> Option<i32> {
 
 /// Refuses a `file` that was made for data with another gradient compensation.
 pub fn check_grades(header: &Header, other: &Header, file: &str) -> Result<()> {
-    match (grade(header), grade(other)) {
+    // MNE-LSL cannot hold a coil type that carries a grade, and leaves its default type in that place.
+    let types = |header: &Header| -> Vec<i32> {
+        let of = |c: &Channel| {
+            if let Some(Placement::Coil(coil)) = &c.placement { Some(coil.coil_type) } else { None }
+        };
+        header
+            .channels
+            .iter()
+            .filter(|c| c.kind != ChannelKind::MegReference)
+            .filter_map(of)
+            .collect()
+    };
+    let (own, theirs) = (types(header), types(other));
+    let knows_its_coils =
+        header.compensation.is_some() || own.iter().any(|kind| theirs.contains(kind));
+    match (grade(header).filter(|_| knows_its_coils), grade(other)) {
         (Some(ours), Some(theirs)) if ours != theirs => Err(Error::input(
             format!(
                 "the input has gradient compensation of grade {ours}, but {file} has grade {theirs}"

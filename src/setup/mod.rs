@@ -29,6 +29,8 @@ pub use inputs::check_lead_field;
 pub use labels::listed;
 pub use plan::{Plan, Purpose};
 pub use units::{Origin, doubt_units, preview_samples};
+#[cfg(feature = "python")]
+pub use units::{Preview, inferred_factors, kinds_to_infer};
 
 use crate::Result;
 use crate::config::Config;

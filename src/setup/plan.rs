@@ -130,7 +130,7 @@ impl Config {
         let filter = self.filters(rate_hz, tracking)?;
         let first = Preview { samples: preview, width };
         let units = units::set_gains(&mut sensors, &header, self.input.unit, first)?;
-        units::doubt_units(&sensors, width, preview);
+        units::doubt_units(&sensors, width, rate_hz, preview);
         let sign = if self.input.invert { -1.0 } else { 1.0 };
         sensors.iter_mut().for_each(|sensor| sensor.gain *= sign);
         let has_running_coils = raw_meg::are_coils_running(&header, &sensors, preview, width);

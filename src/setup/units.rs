@@ -180,11 +180,67 @@ fn infer(scale: &Scale, size: Option<f64>, mixed: bool) -> Result<f64> {
 
 /// Warns of signals that are far from their usual size. `preview` has `width` values per sample.
 /// `Config::setup` does this itself when it is given a preview.
-pub fn doubt_units(sensors: &[Sensor], width: usize, preview: &[f64]) {
+pub fn doubt_units(sensors: &[Sensor], width: usize, rate_hz: f64, preview: &[f64]) {
+    // A signal hardly changes within a few samples, so there it is its values that must not be too small.
+    let is_short = preview.len() / width < preview_samples(rate_hz) / 2;
     for scale in &SCALES {
         let group: Vec<_> = sensors.iter().filter(|sensor| sensor.kind == scale.kind).collect();
-        doubt(scale, size(&group, Preview { samples: preview, width }));
+        let preview = Preview { samples: preview, width };
+        let has_usual_values =
+            is_short && level(&group, preview).is_some_and(|level| level >= scale.usual[0]);
+        doubt(
+            scale,
+            size(&group, preview).filter(|&size| size > scale.usual[0] || !has_usual_values),
+        );
     }
+}
+
+/// The median size of the sensors' values in SI units, with their offsets.
+fn level(sensors: &[&Sensor], preview: Preview) -> Option<f64> {
+    let samples = preview.samples.chunks_exact(preview.width);
+    let sizes =
+        samples.flat_map(|sample| sensors.iter().map(|s| (sample[s.column] * s.gain).abs()));
+    median(sizes.filter(|size| size.is_finite()))
+}
+
+/// The kinds of sensor whose unit must be inferred by an engine that was built before any sample came:
+/// those for which `input.unit` says auto, and those whose first values are impossible in the declared unit.
+#[cfg(feature = "python")]
+pub fn kinds_to_infer(
+    sensors: &[Sensor],
+    choices: UnitOverride,
+    first: Preview,
+) -> Vec<ChannelKind> {
+    /// Offsets can be a thousand times the largest usual signal, as an electrode's 0.5 V is, but no more.
+    const LARGEST_OFFSET: f64 = 1e3;
+    let is_unknown = |(scale, choice): &(&Scale, UnitChoice)| {
+        let group: Vec<_> = sensors.iter().filter(|sensor| sensor.kind == scale.kind).collect();
+        let is_impossible =
+            || level(&group, first).is_some_and(|level| level > LARGEST_OFFSET * scale.usual[1]);
+        !group.is_empty()
+            && (*choice == UnitChoice::Infer || *choice == UnitChoice::Declared && is_impossible())
+    };
+    SCALES.iter().zip(choices.0).filter(is_unknown).map(|(scale, _)| scale.kind).collect()
+}
+
+/// What to multiply each of the input's columns by, so that the sensors of these `kinds` get the unit
+/// that their size shows in place of the one that they were given.
+#[cfg(feature = "python")]
+pub fn inferred_factors(
+    sensors: &[Sensor],
+    kinds: &[ChannelKind],
+    preview: Preview,
+) -> Result<Vec<f64>> {
+    let (mut factors, mixed) =
+        (vec![1.0; preview.width], sensors.iter().any(|s| s.kind != sensors[0].kind));
+    for scale in SCALES.iter().filter(|scale| kinds.contains(&scale.kind)) {
+        let group = || sensors.iter().filter(|sensor| sensor.kind == scale.kind);
+        let as_sent: Vec<_> =
+            group().map(|sensor| Sensor { gain: 1.0, ..sensor.clone() }).collect();
+        let unit = infer(scale, size(&Vec::from_iter(&as_sent), preview), mixed)?;
+        group().for_each(|sensor| factors[sensor.column] = unit / sensor.gain.abs());
+    }
+    Ok(factors)
 }
 
 fn doubt(scale: &Scale, size: Option<f64>) {

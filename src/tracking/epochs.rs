@@ -16,6 +16,8 @@ const LATENESS: f64 = 5.0;
 const WAITING: usize = 1024;
 /// A marker further than this from any sample fell in a gap, in seconds.
 const NEAREST_SAMPLE: f64 = 0.1;
+/// Times that are closer than this many seconds are the same but for rounding.
+const ROUNDING: f64 = 1e-6;
 /// After this many seconds without a wanted event, the operator is told.
 const SILENCE: f64 = 30.0;
 
@@ -217,6 +219,17 @@ impl Epochs {
         let epoch = first as u64..last as u64 + 1;
         if let Some(reason) = epoch.clone().filter_map(|at| buffer.rejection(at)).min() {
             return Err(reason);
+        }
+        // As in MNE-Python, an epoch lasts until the sample after its last.
+        let (from, to) =
+            (buffer.time(epoch.start), buffer.time(epoch.end - 1) + self.rate_hz.recip());
+        if self
+            .settings
+            .bad_spans
+            .iter()
+            .any(|&[start, end]| start < to - ROUNDING && end > from + ROUNDING)
+        {
+            return Err(Rejection::MarkedBad);
         }
         if !self.settings.is_single && buffer.exceeds_limits(epoch.clone(), working) {
             return Err(Rejection::Limit);

@@ -1,5 +1,9 @@
 //! Which events count, and how they are found on a trigger channel.
 
+/// A value of a trigger channel that is further than this from a whole number has been filtered or
+/// scaled. Storing a code in single precision moves it by far less.
+const FRACTION: f64 = 0.05;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct EventSettings {
     pub channel: Option<ChannelSettings>,
@@ -10,6 +14,8 @@ pub struct EventSettings {
     pub conditions: Vec<Condition>,
     /// Each event is fitted alone.
     pub is_single: bool,
+    /// The starts and ends of the spans that a recording's annotations call bad, on the samples' clock.
+    pub bad_spans: Vec<[f64; 2]>,
     /// Seconds from the event. The part up to 0 is the baseline.
     pub epoch: [f64; 2],
     /// The part of the epoch that is fitted.
@@ -64,6 +70,11 @@ pub struct TriggerChannel {
     /// What the channel reads between events: 0, or −1 if it starts there, as Brain Products' do.
     rest: Option<i64>,
     level: Option<i64>,
+    /// The newest value, rounded.
+    previous: f64,
+    /// The first value that was no whole number, and whether it has been reported.
+    fraction: Option<f64>,
+    has_reported: bool,
 }
 
 impl TriggerChannel {
@@ -74,12 +85,30 @@ impl TriggerChannel {
 
     /// A negative value among `codes` keeps its sign.
     pub fn on(settings: ChannelSettings, codes: Vec<i32>) -> Self {
-        Self { settings, codes, rest: None, level: None }
+        Self {
+            settings,
+            codes,
+            rest: None,
+            level: None,
+            previous: 0.0,
+            fraction: None,
+            has_reported: false,
+        }
+    }
+
+    /// Gives the first value that was no whole number, once.
+    pub fn take_fraction(&mut self) -> Option<f64> {
+        self.fraction.filter(|_| !std::mem::replace(&mut self.has_reported, true))
     }
 
     /// The code of an event that starts at this input sample.
     pub fn onset(&mut self, input: &[f64]) -> Option<i32> {
-        let value = input[self.settings.column].round();
+        let (exact, value) = (input[self.settings.column], input[self.settings.column].round());
+        self.fraction = self.fraction.or(((exact - value).abs() > FRACTION).then_some(exact));
+        // A filtered line passes through other codes on its way up, so a value must then last two samples.
+        if std::mem::replace(&mut self.previous, value) != value && self.fraction.is_some() {
+            return None;
+        }
         let value = (value.abs() <= f64::from(u32::MAX)).then_some(value as i64)?;
         let rest = *self.rest.get_or_insert(if value == -1 { -1 } else { 0 });
         let value = match self.settings.mask {
@@ -100,8 +129,7 @@ mod tests {
 
     fn events(line: &[i64], mask: Option<u32>, codes: &[i32]) -> Vec<(usize, i32)> {
         let settings = ChannelSettings { label: String::new(), column: 0, mask };
-        let mut channel =
-            TriggerChannel { settings, codes: codes.to_vec(), rest: None, level: None };
+        let mut channel = TriggerChannel::on(settings, codes.to_vec());
         let onsets = line.iter().map(|&value| channel.onset(&[value as f64]));
         onsets.enumerate().filter_map(|(at, code)| Some((at, code?))).collect()
     }
@@ -118,6 +146,18 @@ mod tests {
     fn a_mask_takes_off_status_bits_that_make_the_value_negative() {
         let line = [0, 1, 0, 2, 0].map(|code| code - 8_192_000);
         assert_eq!(events(&line, Some(0xFFFF), &[1]), [(1, 1), (3, 2)]);
+    }
+
+    #[test]
+    fn a_filtered_line_invents_no_code_on_its_way_up_and_is_reported_once() {
+        let settings = ChannelSettings { label: String::new(), column: 0, mask: None };
+        let mut channel = TriggerChannel::on(settings, vec![1, 2]);
+        let line = [0.0, 0.0, -0.2, 1.25, 2.2, 1.9, 2.1, 0.7, -0.1, 0.0];
+        let codes: Vec<_> = line.iter().filter_map(|&value| channel.onset(&[value])).collect();
+        assert_eq!(
+            (codes, channel.take_fraction(), channel.take_fraction()),
+            (vec![2], Some(-0.2), None)
+        );
     }
 
     #[test]

@@ -23,7 +23,7 @@ pub fn read(path: &Path, rate_hz: f64) -> Result<Vec<Marker>> {
         }
         let Some(entry) = entry(line) else { continue };
         // Each is `type,description,position,length,channel`, with positions from 1.
-        let [kind, description, position] = fields(entry);
+        let [kind, description, position, length] = fields(entry);
         let count = entry.split(',').count();
         let ends_in_position = !line.ends_with('\n') && count == 3 && fields_before != 3;
         fields_before = count;
@@ -31,7 +31,13 @@ pub fn read(path: &Path, rate_hz: f64) -> Result<Vec<Marker>> {
             // Every recording opens with a segment, which is no event.
             Ok(..=1.0) if kind.eq_ignore_ascii_case("New Segment") => {}
             Ok(sample) if !ends_in_position => {
-                add_marker(&mut markers, (sample - 1.0) / rate_hz, format!("{kind}/{description}"))?
+                add_marker(
+                    &mut markers,
+                    (sample - 1.0) / rate_hz,
+                    format!("{kind}/{description}"),
+                )?;
+                let duration = length.parse().map_or(0.0, |samples: f64| samples / rate_hz);
+                markers.last_mut().into_iter().for_each(|marker| marker.duration = duration);
             }
             _ => broken += 1,
         }

@@ -43,18 +43,20 @@ pub fn open(mut input: Input) -> Result<Recording> {
 }
 
 /// The lists `+onset [0x15 duration] 0x14 text 0x14 text 0x14 0x00` of an annotation signal.
-fn lists(bytes: &[u8]) -> impl Iterator<Item = (f64, impl Iterator<Item = &[u8]>)> {
+fn lists(bytes: &[u8]) -> impl Iterator<Item = (f64, f64, impl Iterator<Item = &[u8]>)> {
     bytes.split(|&byte| byte == 0).filter_map(|list| {
         let mut fields = list.split(|&byte| byte == 0x14);
-        let onset = fields.next()?.split(|&byte| byte == 0x15).next()?;
-        let onset: f64 = str::from_utf8(onset).ok()?.parse().ok()?;
-        onset.is_finite().then_some((onset, fields))
+        let mut times = fields.next()?.split(|&byte| byte == 0x15);
+        let mut next = || {
+            str::from_utf8(times.next()?).ok()?.parse().ok().filter(|time: &f64| time.is_finite())
+        };
+        Some((next()?, next().unwrap_or(0.0), fields))
     })
 }
 
 /// A record's time is the onset of its first list, which has an empty text.
 fn record_onset(bytes: &[u8]) -> Option<f64> {
-    let (onset, mut texts) = lists(bytes).next()?;
+    let (onset, _, mut texts) = lists(bytes).next()?;
     texts.next()?.is_empty().then_some(onset)
 }
 
@@ -66,9 +68,10 @@ fn annotations(layout: &Layout, input: &mut Input) -> Result<(f64, Vec<Marker>)>
             input.seek(layout.position(record) + span.start as u64)?;
             input.read(span.len(), &mut bytes)?;
             let start = *start.get_or_insert_with(|| record_onset(&bytes).unwrap_or(0.0));
-            for (onset, texts) in lists(&bytes) {
+            for (onset, duration, texts) in lists(&bytes) {
                 for text in texts.filter(|text| !text.is_empty()) {
                     add_marker(&mut markers, onset - start, utf8_or_latin1(text))?;
+                    markers.last_mut().into_iter().for_each(|marker| marker.duration = duration);
                 }
             }
         }

@@ -218,8 +218,16 @@ fn annotations(root: &Node, start: f64) -> Result<Vec<Marker>> {
         (None, Some(_)) => 0.0,
         (_, None) => -start,
     };
-    let annotations = onsets.numbers()?.into_iter().zip(texts.names(limits::MARKERS)?);
-    Ok(annotations.map(|(onset, text)| Marker { time: onset + shift, text }).collect())
+    let (onsets, ends) =
+        (onsets.numbers()?, node.get(tag::ANNOTATION_ENDS).map(Tag::numbers).transpose()?);
+    let ends = ends.unwrap_or_else(|| onsets.clone());
+    let annotations = onsets.into_iter().zip(ends).zip(texts.names(limits::MARKERS)?);
+    let marker = |((onset, end), text): ((f64, f64), _)| Marker {
+        time: onset + shift,
+        duration: end - onset,
+        text,
+    };
+    Ok(annotations.map(marker).collect())
 }
 
 impl SampleSource for Raw {

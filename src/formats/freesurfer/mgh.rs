@@ -81,7 +81,8 @@ fn voxels<const N: usize>(
 
 /// The geometry, and the code of the voxels' type.
 fn header(input: &mut Input) -> Result<(Geometry, i32)> {
-    if !input.signature()?.starts_with(&1_i32.to_be_bytes()) {
+    // The version is 1. FreeSurfer keeps what the volume is meant for in the two bytes above it.
+    if !matches!(input.signature()?[..], [0, _, _, 1, ..]) {
         return Err(Error::input("is not an MGH volume", CONVERT));
     }
     let bytes = input.array::<HEADER_BYTES>()?;

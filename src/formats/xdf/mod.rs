@@ -145,10 +145,8 @@ fn markers(streams: &[Stream], wanted: Option<&StreamChoice>, start: f64) -> Res
     let mut markers = Vec::new();
     for stream in sources {
         let mut clock = ClockSync::fit(&stream.offsets)?;
-        let local = |marker: &Marker| Marker {
-            time: clock.local(marker.time) - start,
-            text: marker.text.clone(),
-        };
+        let local =
+            |marker: &Marker| Marker { time: clock.local(marker.time) - start, ..marker.clone() };
         markers.extend(stream.markers.iter().map(local));
     }
     Ok(markers)

@@ -173,17 +173,18 @@ fn montages_are_read_as_mne_reads_them() {
     ] {
         let file = format!("montages/{file}");
         let read = montage::read(&data(&file)).unwrap();
-        let (ours, notes) = align::to_head(&read, &ModelSettings::default()).unwrap();
+        let align::Aligned { points, found, .. } =
+            align::to_head(&read, &ModelSettings::default()).unwrap();
         let mne = ask_mne("montage", &file, &[]);
         let electrodes = mne.labels.iter().zip(mne.points);
         let (ours, theirs): (Vec<Vec3>, Vec<Vec3>) = electrodes
             .filter(|(label, _)| !["LPA", "RPA", "NAS"].contains(&label.as_str()))
             .map(|(label, theirs)| {
-                let ours = ours.points.iter().find(|(name, _)| name == label).unwrap().1;
+                let ours = points.iter().find(|(name, _)| name == label).unwrap().1;
                 (ours, Vec3::from(theirs) * scale + shift)
             })
             .unzip();
-        println!("{file}: {:.4} mm; {notes:?}", farthest(&ours, &theirs) * 1e3);
+        println!("{file}: {:.4} mm; {found:?}", farthest(&ours, &theirs) * 1e3);
         assert!(ours.len() >= 32 && farthest(&ours, &theirs) < 2e-5);
     }
 }
@@ -201,15 +202,15 @@ fn real_caps_in_head_coordinates_stay_put_without_their_fiducials() {
         ["GSN-HydroCel-129.sfp", "colin27_1020.elc", "sub-01_ses-eeg_space-CapTrak_electrodes.tsv"]
     {
         let read = montage::read(&data("montages").join(file)).unwrap();
-        caps.push(align::to_head(&read, &ModelSettings::default()).unwrap().0.points);
+        caps.push(align::to_head(&read, &ModelSettings::default()).unwrap().points);
     }
     for points in caps {
         let aligned = |points| {
             align::to_head(&Montage { points, ..Montage::default() }, &ModelSettings::default())
         };
-        assert_eq!(aligned(points.clone()).unwrap().0.points, points);
+        assert_eq!(aligned(points.clone()).unwrap().points, points);
         // With x to the front, a cap is either turned back or refused.
         let turned = points.iter().map(|(label, p)| (label.clone(), Vec3::new(p.y, -p.x, p.z)));
-        assert!(aligned(turned.collect()).ok().is_none_or(|(back, _)| back.points == points));
+        assert!(aligned(turned.collect()).ok().is_none_or(|back| back.points == points));
     }
 }

@@ -48,7 +48,7 @@ fn the_template_has_its_ears_and_nasion_on_the_plane_and_its_vertex_on_top() {
 fn fiducials_undo_any_frame_and_unit() {
     let field = field(&numbered(), &montage(&numbered(), true, in_digitiser)).unwrap();
     assert!(farthest(&positions(&field), &subject()) < 1e-12);
-    assert!(field.notes[0].contains("in cm") && field.notes[0].contains("fiducials"));
+    assert!(field.notes.facts[0].contains("in cm") && field.notes.facts[0].contains("fiducials"));
 }
 
 #[test]
@@ -62,14 +62,17 @@ fn labels_undo_every_exchange_of_axes() {
         }
     }
     let field = field(&cap(), &montage(&cap(), false, front_left_up)).unwrap();
-    assert!(field.notes[0].contains("front, left, up"), "{:?}", field.notes);
+    assert!(field.notes.facts[0].contains("front, left, up"), "{:?}", field.notes);
 }
 
 #[test]
 fn labels_undo_a_digitisers_frame_as_far_as_the_head_is_typical() {
     let field = field(&cap(), &montage(&cap(), false, in_digitiser)).unwrap();
     assert!(farthest(&positions(&field), &subject()) < 0.015);
-    assert!(field.notes[0].contains("turned") && field.notes[0].contains("centre is put at"));
+    assert!(
+        field.notes.facts[0].contains("turned")
+            && field.notes.facts[0].contains("centre is put at")
+    );
 }
 
 #[test]
@@ -106,7 +109,11 @@ fn a_stray_position_is_left_out_and_does_not_move_the_sphere() {
     assert_eq!(field.sensors.len(), 63);
     assert!((field.scalp.centre - clean.scalp.centre).norm() < 1e-3);
     assert!(
-        field.notes.iter().any(|note| note.contains("far from the scalp") && note.contains("Cz"))
+        field
+            .notes
+            .doubts
+            .iter()
+            .any(|note| note.contains("far from the scalp") && note.contains("Cz"))
     );
 }
 
@@ -120,7 +127,7 @@ fn a_montage_wins_over_the_header_and_the_header_over_the_labels() {
     // Fp1 has a 10-05 label, but the template's frame is not the header's.
     let from_header = field(&header, &ModelSettings::default()).unwrap();
     assert_eq!(positions(&from_header), shifted[1..]);
-    assert!(from_header.notes.last().unwrap().ends_with("position: Fp1"));
+    assert!(from_header.notes.facts.last().unwrap().ends_with("position: Fp1"));
     let from_montage = field(&header, &montage(&header, true, in_digitiser)).unwrap();
     assert!(farthest(&positions(&from_montage), &subject()) < 1e-12);
 }
@@ -157,5 +164,5 @@ fn a_common_reference_is_dropped_from_labels_and_the_rest_is_named() {
     let header = labelled("Counter,Fp1-A1,EEG Fp2-A1,T3-A1,O2-A1,Cz-A1,ECG");
     let field = field(&header, &ModelSettings::default()).unwrap();
     assert_eq!(field.sensors.iter().map(|site| site.column).collect::<Vec<_>>(), [1, 2, 3, 4, 5]);
-    assert!(field.notes.last().unwrap().ends_with("Counter, ECG"));
+    assert!(field.notes.facts.last().unwrap().ends_with("Counter, ECG"));
 }

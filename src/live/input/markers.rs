@@ -2,8 +2,10 @@
 
 use super::connection::{Connection, Samples};
 use super::resolver::BackgroundResolver;
+use super::search::list;
 use crate::Result;
 use crate::config::{Config, Events};
+use crate::formats::sensor::kind_named;
 use crate::live::log_once::LogOnce;
 use crate::live::lsl::{self, Ended, Stream};
 use crate::live::record::Tap;
@@ -62,14 +64,13 @@ pub fn start(
     let named = events.as_ref().and_then(|events| events.stream.clone());
     let has_channel = header.channels.iter().any(|channel| channel.kind == ChannelKind::Stim);
     let is_optional = events.is_none() || (has_channel && named.is_none());
-    let any = || StreamChoice { kind: Some("Markers".into()), ..StreamChoice::default() };
-    let query = named.unwrap_or_else(any);
-    let first = query.markers(in_reach).or_else(|e| if is_optional { Ok(None) } else { Err(e) })?;
+    let first = choose(named.as_ref(), in_reach)
+        .or_else(|e| if is_optional { Ok(None) } else { Err(e) })?;
     let (markers, receiver) = bounded(WAITING);
     let (clock, log_once, warned) = (config.input.clock, LogOnce::default(), [false; 2]);
     let mut reader = MarkerReader {
         events,
-        query,
+        named,
         is_optional,
         clock,
         shift,
@@ -83,10 +84,34 @@ pub fn start(
     Ok(receiver)
 }
 
+/// Without a name, any stream will do whose type says that it holds events, as in an XDF file.
+fn is_wanted(named: Option<&StreamChoice>, stream: &Stream) -> bool {
+    let holds_events = || {
+        kind_named(&stream.stream_type) == ChannelKind::Stim
+            && (stream.is_text() || stream.rate_hz == 0.0 || stream.channels == 1)
+    };
+    named.map_or_else(
+        || StreamChoice::default().matches(stream) && holds_events(),
+        |named| named.matches(stream),
+    )
+}
+
+/// The one marker stream. Without a name, one of LSL's usual type comes before the others.
+fn choose(named: Option<&StreamChoice>, streams: &[Stream]) -> Result<Option<Stream>> {
+    let usual = StreamChoice { kind: Some("Markers".into()), ..StreamChoice::default() };
+    if let Some(stream) = named.unwrap_or(&usual).markers(streams)? {
+        return Ok(Some(stream));
+    }
+    let others: Vec<_> =
+        streams.iter().filter(|stream| is_wanted(named, stream)).cloned().collect();
+    StreamChoice::default().markers(&others)
+}
+
 struct MarkerReader {
     /// `None` if the markers are only recorded.
     events: Option<Events>,
-    query: StreamChoice,
+    /// `events.stream`, if that is given.
+    named: Option<StreamChoice>,
     /// The events need no markers, so there may well be no marker stream.
     is_optional: bool,
     clock: Clock,
@@ -114,12 +139,27 @@ impl MarkerReader {
         while !self.stop.is_requested() {
             self.stop.sleep(TICK);
             let Some(found) = resolver.poll().transpose() else { continue };
-            match found.and_then(|streams| self.query.markers(&streams)) {
-                Ok(Some(stream)) => return Some(stream),
-                Ok(None) if self.is_optional => {}
-                Ok(None) => self
-                    .log_once
-                    .warn(format!("no marker stream found: waiting for {}", self.query)),
+            let chosen =
+                found.and_then(|streams| Ok((choose(self.named.as_ref(), &streams)?, streams)));
+            match chosen {
+                Ok((Some(stream), _)) => return Some(stream),
+                Ok(_) if self.is_optional => {}
+                Ok((None, streams)) => {
+                    let wanted = self
+                        .named
+                        .as_ref()
+                        .map_or("one of type \"Markers\"".into(), ToString::to_string);
+                    let others = match list(
+                        streams
+                            .iter()
+                            .filter(|s| s.is_text() && StreamChoice::default().matches(s)),
+                    ) {
+                        none if none.is_empty() => none,
+                        others => format!("; events.stream can name one of these:{others}"),
+                    };
+                    self.log_once
+                        .warn(format!("no marker stream found: waiting for {wanted}{others}"));
+                }
                 Err(error) => self.log_once.warn(error),
             }
         }
@@ -140,7 +180,9 @@ impl MarkerReader {
                 Ok(true) => (heard, resolver) = (Instant::now(), BackgroundResolver::new()),
                 Ok(false) if heard.elapsed() < QUIET => {}
                 Ok(false)
-                    if !resolver.is_replaced(&connection.stream, |s| self.query.matches(s)) => {}
+                    if !resolver
+                        .is_replaced(&connection.stream, |s| is_wanted(self.named.as_ref(), s)) => {
+                }
                 _ => break,
             }
         }

@@ -29,6 +29,15 @@ pub struct OutletInfo {
 }
 
 impl OutletInfo {
+    /// Adds the flag with which pyxdf keeps a regular stream's timestamps. Else it would smooth a gap of
+    /// up to a second into the times of the whole recording.
+    pub fn with_exact_times(mut self) -> Self {
+        let element = |name, text: &str, children| Element { name, text: text.into(), children };
+        let flag = element("can_drop_samples", "true", Vec::new());
+        self.description.children.push(element("synchronization", "", vec![flag]));
+        self
+    }
+
     pub(super) fn refused(&self, cause: impl fmt::Display) -> Error {
         Error::runtime(format!(
             "cannot open the outlet {:?}: {cause}\n  \

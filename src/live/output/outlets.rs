@@ -26,12 +26,12 @@ impl OutletHeaders {
         let rate_hz = info.scene.rate_hz / info.hop_samples as f64;
         let mut header = self.header("", "Dipoles", &table::track_columns(&info.scene));
         header.description.children.extend(areas(&info.scene));
-        self.identify(OutletInfo { rate_hz, ..header }, &[])
+        self.identify(OutletInfo { rate_hz, ..header }, &[]).with_exact_times()
     }
 
     pub fn sources(&self, scene: &Scene) -> OutletInfo {
         let header = self.header("-sources", "Sources", &table::source_columns(scene));
-        self.identify(OutletInfo { rate_hz: scene.rate_hz, ..header }, &[])
+        self.identify(OutletInfo { rate_hz: scene.rate_hz, ..header }, &[]).with_exact_times()
     }
 
     pub fn triggers(&self, scene: &Scene) -> Option<OutletInfo> {
