@@ -35,7 +35,8 @@
 //! number of samples and hands over each [`Output`] as it falls due. The engine does no I/O and
 //! never sleeps, so it serves a live loop and a recording alike.
 //!
-//! Samples and dipoles are in SI units, and positions in head coordinates: right, front, up.
+//! Samples and dipoles are in SI units, and positions in head coordinates: right, front, up. The
+//! configuration is not: as in a file, its keys name their units, such as mm and ms.
 //! Electrodes are placed by their 10-05 labels or by `head.montage`. MEG sensors take their geometry
 //! from `input.info` or `head.forward`. What was worked out or left out is logged through `tracing`.
 //!
@@ -57,7 +58,6 @@ mod log;
 
 mod progress;
 
-mod movement;
 mod numeric;
 
 mod model;
@@ -67,6 +67,8 @@ mod formats;
 mod head;
 
 mod signal;
+
+mod movement;
 
 mod solver;
 

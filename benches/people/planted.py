@@ -15,6 +15,8 @@ from recordings import DATA, RATE, SUBJECTS, Array, Columns, Settings, load, pri
 
 BEM = dict(np.load(DATA / "planted-bem.npz"))
 TURN_S, TURNS, SETTLED_S = 1.5, 30, 15
+BELIEVED_MM = 40
+"""The manual says not to believe a position whose radius is larger."""
 QUICK = {"window": {"length_ms": 250, "hop_ms": 50}, "head": {"grid": {"spacing_mm": 8}}}
 """The hop and the grid only save time."""
 BAND = {"filter": {"highpass_hz": 8, "lowpass_hz": 13}}
@@ -36,6 +38,7 @@ CASES = {
     "8-13 Hz, flanks": Case(BAND | FLANKS),
     "8-13 Hz, baseline, always on": Case(BAND | BASELINE, start_s=0),
     "8-13 Hz, flanks, always on": Case(BAND | FLANKS, start_s=0),
+    "8-13 Hz, flanks, 750 ms": Case(BAND | FLANKS | {"window": {"length_ms": 750, "hop_ms": 50}}),
     "8-13 Hz, baseline, noisy P3": Case(BAND | BASELINE, noisy_electrode="P3"),
     "8-13 Hz, baseline, 100 nAm": Case(BAND | BASELINE, peak_nam=100),
     "defaults, 1 % background": Case({"artifacts": {"detect": False}}, background=0.01),
@@ -65,10 +68,14 @@ def planted(subject: str, case: Case) -> dict[str, float]:
     valid = (times >= SETTLED_S) & ((times - SETTLED_S) % TURN_S >= 0.75) & (rows["status"] == 0)
     errors = np.linalg.norm(vectors(rows, "d1_") - BEM["places"][place_at(times)], axis=1)[valid]
     radii = rows["d1_radius"][valid]
+    is_believed = radii < BELIEVED_MM
+    wrong = int(np.sum(errors[is_believed] > BELIEVED_MM))
     return {
         "median error, mm": float(np.median(errors)),
         "median radius, mm": float(np.median(radii)),
         "% of windows within the radius": 100 * float(np.mean(errors <= radii)),
+        "% with a radius under 40 mm": 100 * float(np.mean(is_believed)),
+        "% of those that are over 40 mm off": 100 * wrong / max(1, int(is_believed.sum())),
     }
 
 

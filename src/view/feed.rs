@@ -64,7 +64,7 @@ impl Feed {
             }
             _ => {
                 if let Some((event, history)) = state.run.averages.take(output) {
-                    state.backlog.post(&Message::Average(history.message()));
+                    state.backlog.post(&Message::Average(&history.message()));
                     state.run.events.push(event);
                 }
             }

@@ -21,7 +21,7 @@ pub enum Message<'a> {
     Recording(&'a Recording),
     Fields(&'a [Field]),
     Hits(Vec<&'a Condition>),
-    Average(AverageMessage<'a>),
+    Average(&'a AverageMessage<'a>),
     Movement {
         limit_mm: f32,
         poses: Vec<&'a Pose>,

@@ -118,6 +118,7 @@ impl Report {
     }
 
     fn packed_messages(&self) -> std::io::Result<Vec<u8>> {
+        let averages: Vec<_> = self.averages.messages().collect();
         let mut messages = vec![
             Message::Scene(&self.scene),
             Message::Recording(&self.recording),
@@ -132,7 +133,7 @@ impl Report {
             },
         ];
         messages.extend(self.mri.as_ref().map(Message::Mri));
-        messages.extend(self.averages.messages().map(Message::Average));
+        messages.extend(averages.iter().map(Message::Average));
         messages.extend(self.head.as_ref().map(HeadPath::message));
         let mut packer = GzEncoder::new(Vec::new(), Compression::default());
         packer.write_all(&json(&messages))?;

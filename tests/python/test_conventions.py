@@ -167,7 +167,7 @@ def test_the_example_makes_a_forward_solution_that_a_live_run_takes(binary, data
     script = [sys.executable, EXAMPLES / "make_forward.py", recording, subject, file]
     printed = subprocess.check_output([*script, "--spacing-mm", "10"], text=True)
     forward = mne.read_forward_solution(file)
-    # The truth is the coregistration that comes with the data set. The fiducials alone are 24 mm from it.
+    # The truth is the data set's own coregistration. The fiducials alone are 24 mm from it.
     ours = mne.transforms.invert_transform(forward["mri_head_t"])
     in_mri = mne.transforms.apply_trans(ours, forward["source_rr"])
     theirs = mne.read_forward_solution(data / "meg/surface-fwd.fif")["mri_head_t"]

@@ -83,7 +83,7 @@ export function drawConfidence({ pen }, { place, scale, view }, dipole) {
 }
 
 /**
- * The circle that holds the source about 9 times in 10.
+ * The circle of the radius, which says how far off the position may be.
  * @param {Sheet} sheet
  * @param {Omit<Projection, "view">} projection
  * @param {Mark} dipole
