@@ -20,6 +20,7 @@ use std::time::{Duration, Instant};
 
 /// The load is the mean over this many fits, or over those that `LONGEST_TIME` allows.
 const FITS: usize = 200;
+/// Somebody is waiting for the report, so a slow configuration is timed over fewer fits.
 const LONGEST_TIME: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]

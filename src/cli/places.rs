@@ -5,7 +5,9 @@ use crate::head::in_mm;
 use crate::model::{Anatomy, Outline, Vec3};
 use std::collections::BTreeMap;
 
+/// A region's description names this many sensors, which fit on one line.
 const SENSORS_SHOWN: usize = 3;
+/// It names this many areas, for the same reason.
 const AREAS_SHOWN: usize = 5;
 
 /// Each line has a title, which is empty if it continues the line before.

@@ -11,6 +11,7 @@ use std::time::Duration;
 const WAIT: Duration = Duration::from_secs(5);
 /// A longer jump in the recording's times is played as a pause of this many seconds.
 const LONGEST_PAUSE: f64 = 5.0;
+/// This many samples are read from the file at once. It has no effect on when they are sent.
 const BLOCK: usize = 64;
 
 #[derive(clap::Args)]

@@ -4,8 +4,9 @@ use crate::model::{Sensor, Vec3};
 
 /// Characters are twice as high as they are wide, so each cell is written with a space after it.
 const CELLS: usize = 13;
-/// A weight of over a half, and one of over a sixth, as shares of the largest.
+/// A weight is drawn as strong above this share of the largest.
 const STRONG: f32 = 0.5;
+/// Below this share it is drawn as a dot, so that the few channels that matter stand out.
 const WEAK: f32 = 1.0 / 6.0;
 
 pub const LEGEND: &str = "from above, nose up: # and + are positive weights, = and - negative ones";

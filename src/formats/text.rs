@@ -3,16 +3,10 @@
 use super::input::unreadable;
 use crate::error::{Error, Result};
 use crate::limits;
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
-
-/// What Windows-1252 has at 0x80 to 0x9f, where Latin-1 has control characters.
-const WINDOWS_1252: [char; 32] = [
-    '€', '\u{fffd}', '‚', 'ƒ', '„', '…', '†', '‡', 'ˆ', '‰', 'Š', '‹', 'Œ', '\u{fffd}', 'Ž',
-    '\u{fffd}', '\u{fffd}', '‘', '’', '“', '”', '•', '–', '—', '˜', '™', 'š', '›', 'œ', '\u{fffd}',
-    'ž', 'Ÿ',
-];
 
 /// The text of a file, with `\n` for every line ending.
 pub fn read(path: &Path) -> Result<String> {
@@ -63,10 +57,12 @@ pub fn decode_leniently(bytes: &[u8]) -> Result<String> {
         ([b'+', b'/', b'v', b'8' | b'9' | b'+' | b'/', ..], _) => {
             return Err(unknown_encoding("is in UTF-7"));
         }
-        (_, Some(order)) => utf16(bytes, order).ok_or_else(not_text)?,
+        (_, Some(order)) => {
+            order.decode_without_bom_handling_and_without_replacement(bytes).ok_or_else(not_text)?
+        }
         ([0xef, 0xbb, 0xbf, rest @ ..] | rest, None) => match str::from_utf8(rest) {
-            Ok(text) => text.to_owned(),
-            Err(_) => rest.iter().map(|&byte| windows_1252(byte)).collect(),
+            Ok(text) => text.into(),
+            Err(_) => WINDOWS_1252.decode_without_bom_handling(rest).0,
         },
     };
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\0');
@@ -82,24 +78,11 @@ fn unknown_encoding(cause: &str) -> Error {
 }
 
 /// The byte order of UTF-16 text. Without a mark, it shows by the zero half of the first character.
-fn utf16_order(bytes: &[u8]) -> Option<fn([u8; 2]) -> u16> {
+fn utf16_order(bytes: &[u8]) -> Option<&'static Encoding> {
     match bytes {
-        [0xff, 0xfe, ..] | [1..=255, 0, ..] => Some(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=255, ..] => Some(u16::from_be_bytes),
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => Some(UTF_16LE),
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => Some(UTF_16BE),
         _ => None,
-    }
-}
-
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
-    let (pairs, odd) = bytes.as_chunks();
-    let text = char::decode_utf16(pairs.iter().map(|&pair| unit(pair)));
-    odd.is_empty().then(|| text.map(|character| character.ok()).collect())?
-}
-
-fn windows_1252(byte: u8) -> char {
-    match byte {
-        0x80..=0x9f => WINDOWS_1252[usize::from(byte - 0x80)],
-        _ => char::from(byte),
     }
 }
 
@@ -126,10 +109,8 @@ fn check_code_page(bytes: &[u8]) -> Result<()> {
 
 /// Latin-1 text with letters beyond ASCII is next to never valid UTF-8, so the two can be told apart.
 pub(super) fn utf8_or_latin1(bytes: &[u8]) -> String {
-    match str::from_utf8(bytes) {
-        Ok(text) => text.to_owned(),
-        Err(_) => bytes.iter().map(|&byte| char::from(byte)).collect(),
-    }
+    str::from_utf8(bytes)
+        .map_or_else(|_| encoding_rs::mem::decode_latin1(bytes).into(), str::to_owned)
 }
 
 #[cfg(test)]

@@ -127,7 +127,9 @@ fn explain(status: Status) {
     let why = match status {
         Status::Valid => return,
         Status::Filling => "the recording has a gap within the window",
-        Status::Calibrating => "the noise estimate is not complete by the window's start",
+        Status::Calibrating => {
+            "the noise estimate is not complete by the window's start, or many sensors have just failed"
+        }
         Status::Artifact => "the window holds an artifact or samples that are not numbers",
         Status::NoData => "the channels are flat",
     };

@@ -10,6 +10,7 @@ use std::time::SystemTime;
 
 /// At twenty batches a second, the half minute that the page can show.
 const BATCHES: usize = 600;
+/// The batches that are kept may take this much memory, however many sources there are.
 pub const BATCH_BYTES: usize = 4 << 20;
 
 /// A kind of message of which only the newest counts. The scene sorts first, since it resets the page.

@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
+/// Results go to the page twenty times a second, which looks smooth and costs little.
 const BATCH_INTERVAL: Duration = Duration::from_millis(50);
 /// About one fit and two waveform rows per pixel of the time plot.
 const FIT_INTERVAL_S: f64 = 0.008;

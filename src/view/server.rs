@@ -20,7 +20,9 @@ use tokio::sync::{Semaphore, oneshot};
 use tokio::time::{sleep, timeout};
 
 const DEFAULT_PORT: u16 = 8420;
+/// A browser opens up to six connections, so this serves about ten pages.
 const CONNECTIONS: usize = 64;
+/// A browser's request is about a kilobyte, and one that is larger than this is refused.
 const REQUEST_BYTES: usize = 64 << 10;
 /// How long a connection may take to send a request, or to read its last answer.
 const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
