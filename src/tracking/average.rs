@@ -115,8 +115,8 @@ impl Averages {
         self.model = model;
     }
 
-    /// Adds a trial, and leaves the new average's fit in it. The fit starts cold, so that the
-    /// noise of the first trials leaves no mark on it.
+    /// Adds a trial to its average, fits that, and writes the fit into `trial`. The fit does not
+    /// start from the one before, so that the noise of the first trials leaves no mark on it.
     pub fn add(&mut self, trial: &mut Trial, effort: Effort) {
         let started = Instant::now();
         let Some(index) = self.index(trial) else { return };

@@ -10,15 +10,21 @@ use crate::signal::{SampleBuffer, SampleInfo};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-/// A marker may come this many seconds after the end of its epoch.
+/// A marker may arrive this many seconds after the end of its epoch, since samples are kept that
+/// much longer. The value trades memory against patience with a slow sender, and was chosen, not
+/// derived.
 const LATENESS: f64 = 5.0;
-/// How many events may wait for their samples.
+/// At most this many events wait for the end of their epochs, and the oldest is rejected to make
+/// room. The number was chosen to be far more than overlap in any usual paradigm.
 const WAITING: usize = 1024;
-/// A marker further than this from any sample fell in a gap, in seconds.
+/// A marker further than this from any sample fell in a gap in the data, in seconds. The value was
+/// chosen to be well above the usual jitter of timestamps.
 const NEAREST_SAMPLE: f64 = 0.1;
-/// Times that are closer than this many seconds are the same but for rounding.
+/// Times that are closer than this many seconds are the same but for rounding. Files commonly give
+/// times to the microsecond.
 const ROUNDING: f64 = 1e-6;
-/// After this many seconds without a wanted event, the operator is told.
+/// After this many seconds without a wanted event, the operator is told. The value was chosen to
+/// leave time for starting the stimuli, and still show wrong codes early.
 const SILENCE: f64 = 30.0;
 
 /// One trial on its way to the average, and then the average's fit on its way back.

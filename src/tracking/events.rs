@@ -1,7 +1,7 @@
 //! Which events count, and how they are found on a trigger channel.
 
 /// A value of a trigger channel that is further than this from a whole number has been filtered or
-/// scaled. Storing a code in single precision moves it by far less.
+/// scaled. The value was chosen to be far above the error of storing a code in single precision.
 const FRACTION: f64 = 0.05;
 
 #[derive(Clone, Debug, PartialEq)]

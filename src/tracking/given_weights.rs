@@ -5,13 +5,16 @@ use crate::signal::{NoiseModel, ProjectorSpan, SourceCovariance};
 use crate::{Error, Result};
 use nalgebra::DVector;
 
-/// A filter's *efficiency* is its ratio of the region to the rest of the brain, over the best that
-/// these sensors allow. Weights are refused below the first value and doubted below the second. An
-/// electrode or a Laplacian has over 0.6 for the region under it, and under 0.2 for the other hemisphere's.
+/// A filter's *efficiency* is the amplitude that it passes from the region over that from the rest
+/// of the brain, as a share of the best ratio that these sensors allow. Weights below this
+/// efficiency are refused. An electrode or a Laplacian has over 0.6 for the region under it, and
+/// under 0.2 for the other hemisphere's.
 const BLIND_EFFICIENCY: f64 = 0.1;
+/// Weights below this efficiency get a warning. It lies just above that of the wrong hemisphere.
 const POOR_EFFICIENCY: f64 = 0.25;
-/// The failed channels may have this share of the squared weights and be filled in from the others.
-/// A neighbour in a Hjorth Laplacian has 5 %.
+/// A region stays valid while its failed channels, which are interpolated from the others, have no
+/// more than this share of the squared weights. A neighbour in a Hjorth Laplacian has 5 %, so the
+/// value was chosen below that.
 const NEGLIGIBLE: f64 = 0.01;
 
 #[derive(Clone)]

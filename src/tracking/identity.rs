@@ -1,22 +1,42 @@
 //! Keeps each source's number, slot and sign from one fit to the next.
+//!
+//! A fit lists its dipoles in no particular order, and the sign of each orientation is arbitrary.
+//! So each dipole is matched to the *track*, a source followed over time, that it most resembles. A
+//! track keeps its *slot*, which is its place in the output, for as long as it lasts.
+//!
+//! The cost of a match is a distance in metres, with penalties added. The penalties were chosen,
+//! not derived: they are small beside [`FARTHEST_STEP`], so they decide only between tracks that
+//! are about equally near.
 
 use super::Uncertainty;
 use crate::model::{Dipole, Status, Update, Vec3};
 use crate::solver::{Estimate, Fit};
 
-/// A dipole that lands further than this from a track is another source, in metres.
+/// A dipole further than this from a track is another source, in metres. A smaller value breaks up
+/// the track of a noisy source, and a larger one joins neighbouring sources. It was chosen, not
+/// derived.
 const FARTHEST_STEP: f64 = 0.025;
-/// Between tracks that are equally near, a right angle counts as this many metres.
+/// The penalty for an orientation that has turned by a right angle, in metres.
 const ROTATION_COST: f64 = 0.01;
-/// The same for a change of strength by a factor e.
+/// The penalty for a strength that has changed by a factor of e, in metres.
 const STRENGTH_COST: f64 = 0.003;
-/// A spare dipole can split a source in two for a while. The track that has lasted e times longer
-/// counts as this much nearer, so that it is the one that goes on.
+/// When more dipoles are fitted than there are sources, two may share one source for a while. So
+/// that the older track is the one that goes on, one that has lasted e times longer counts as this
+/// many metres nearer.
 const AGE_BONUS: f64 = 0.005;
-/// A dipole in pure noise has less than this strength.
+/// A dipole counts as a real source above this [`Estimate::strength`]. Noise has a strength of
+/// about 1 at any one point, and more at the point that fits it best. The margin was chosen, not
+/// derived.
 const NOISE: f64 = 3.0;
-/// How many ended tracks are kept for their source's return.
+/// This many ended tracks are kept, so that a source that returns gets its number back. The number
+/// was chosen to exceed the sources of any study while the list stays quick to search.
 const REMEMBERED: usize = 32;
+/// A track's mean position keeps at least this share of its weight from fit to fit, so that it is
+/// still a mean where windows do not overlap. The value was chosen, not derived.
+const LEAST_MEMORY: f64 = 0.5;
+/// Once a track's weight has fallen below this share of its greatest, its mean position all but
+/// stops moving, and so marks where the source was strong. The value was chosen, not derived.
+const FADED_WEIGHT: f64 = 1e-3;
 
 #[derive(Clone, Copy)]
 struct Track {
@@ -53,7 +73,7 @@ impl Tracker {
             links: vec![None; slots],
             ended: Vec::with_capacity(REMEMBERED + 1),
             last_number: 0,
-            memory: overlap.max(0.5),
+            memory: overlap.max(LEAST_MEMORY),
             uncertainty,
         }
     }
@@ -113,7 +133,8 @@ impl Tracker {
         pairs.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, slot, index)| (slot, index))
     }
 
-    /// A track of mere noise does not take over a source that returns.
+    /// Whether `track` has only ever been noise, while `dipole` lies where a real source's track
+    /// ended. The dipole should then get that earlier track back.
     fn yields_to_returning_source(&self, track: &Track, dipole: &Estimate) -> bool {
         let mut sources = self.ended.iter().take_while(|old| old.age > 0);
         track.age == 0 && sources.any(|old| old.cost(&old.mean_position, dipole).is_some())
@@ -171,7 +192,7 @@ impl Track {
         let weight = (dipole.strength - NOISE).max(0.0).powi(2) + 1e-9;
         self.weight = memory * self.weight + weight;
         self.greatest_weight = self.greatest_weight.max(self.weight);
-        let inertia = self.weight.max(1e-3 * self.greatest_weight);
+        let inertia = self.weight.max(FADED_WEIGHT * self.greatest_weight);
         self.mean_position += (dipole.position - self.mean_position) * (weight / inertia);
         Dipole {
             track: self.number,

@@ -1,32 +1,84 @@
-//! A causal estimate of a band's analytic signal.
+//! Estimates a band's analytic signal, and so its phase, at the newest sample.
 //!
-//! A zero-phase band-pass needs the future, so its output is known only a second late. That late
-//! truth trains a short causal filter by least squares, which so learns the person's own spectrum.
-//! Until there is enough of it, an assumed spectrum (a rhythm on a 1/f background) stands in.
+//! Offline, one would band-pass forwards and backwards and take the Hilbert transform. That needs
+//! later samples, so its result `z` is known only about a second late. Here that late result is the
+//! target for a short causal FIR filter, which is fitted by least squares to give an estimate `ẑ`
+//! from past samples alone. The filter thereby adapts to the person's own spectrum. Until there are
+//! enough data, an assumed spectrum (a rhythm on a 1/f background) stands in for them.
+//!
+//! Lengths are set in seconds or in cycles of the band, so the estimate behaves alike at any
+//! sampling rate.
 
 use crate::numeric::{add_scaled, cholesky, dot, scale, solve_cholesky};
 use nalgebra::Complex;
 use std::f64::consts::TAU;
 
+/// The causal filter has at most this many taps. Fitting it costs the cube of their number, so this
+/// limit was chosen to bound the work for narrow bands. The band from 8 to 13 Hz gets 64 taps at
+/// 128 Hz, and 55 at 1000 Hz.
 const MOST_TAPS: usize = 96;
-/// The assumed spectrum weighs as much as this many seconds of the rhythm, and this many of the
-/// filter's error. So it counts for more where the data teach little.
-const PRIOR: (f64, f64) = (1.0, 10.0);
-/// Data fade with this time constant, in seconds.
+/// Old data lose their weight in the fit with this time constant, in seconds. A longer one gives a
+/// steadier filter, and a shorter one follows a changing rhythm sooner. The value was chosen, not
+/// derived.
 const MEMORY: f64 = 60.0;
-/// The time constant of the filter's mean squared error, in seconds.
+/// The filter's mean squared error is averaged with this time constant, in seconds. It was chosen
+/// to span several bursts of a rhythm and still notice soon when the signal gets worse.
 const ERROR_TIME: f64 = 5.0;
-/// The zero-phase filter needs trusted samples for this share of its reach into the future, which
-/// holds 95 % of its energy. Beyond that, untrusted ones count as zero. So learning goes on between
-/// pulses that are a second apart.
+/// A sample is learnt from only if the signal stays free of artifacts for this share of the time
+/// that the zero-phase filter looks ahead. That part holds 95 % of the filter's energy, and
+/// untrusted samples beyond it count as zero. So learning goes on between stimulation pulses that
+/// are a second apart.
 const CORE: f64 = 0.35;
-/// The error is known while it rests on this many seconds of recent samples.
+/// The filter's error counts as unknown unless it rests on this many seconds of recent samples. The
+/// value was chosen so that what is left between two stimulation pulses can be enough.
 const LEAST_ERRORS: f64 = 0.5;
-/// A mean of `n` independent squared errors is raised by this over `n`, since a gate opens most when
-/// that mean is too low by chance.
+/// A mean of `n` independent squared errors is multiplied by `1 + CAUTION / n`. Triggers that
+/// require a small error would otherwise fire most often when that mean is too low by chance. A
+/// larger value holds back more triggers while there are few data. It was chosen, not derived.
 const CAUTION: f64 = 2.0;
-/// Seconds between two solutions of the least-squares problem.
+/// The filter is fitted again after this many seconds of new data. The value was chosen to be short
+/// beside [`MEMORY`], and long enough for the fits to cost little.
 const RETRAIN: f64 = 0.5;
+/// The causal filter has at least this many taps. The limit matters only for a wide band near the
+/// Nyquist frequency, and was chosen, not derived.
+const FEWEST_TAPS: usize = 8;
+/// The zero-phase filter has at most this many taps on either side. It is never fitted, so it can
+/// afford to be longer than the causal one. The factor was chosen to bound the work per sample.
+const MOST_IDEAL_TAPS: usize = 8 * MOST_TAPS;
+/// A fast input is averaged down to no fewer than this many values per cycle of the band's upper
+/// edge, so that the work does not grow with the sampling rate. The value was chosen as four times
+/// the Nyquist limit, where averaging takes under 3 % off the band.
+const TAPS_PER_CYCLE: f64 = 8.0;
+/// The causal filter looks back for this number divided by the bandwidth in Hz, which is 0.5 s for
+/// 8 to 13 Hz. A longer filter rejects more of the neighbouring frequencies, but needs more data to
+/// learn from and longer to recover from an artifact. The value was chosen, not derived.
+const CAUSAL_LENGTH: f64 = 2.5;
+/// For a wide band that would be too short to see a whole cycle. So the causal filter also spans at
+/// least this many cycles of the lower edge, a value that was chosen in the same way.
+const CAUSAL_CYCLES: f64 = 1.5;
+/// The zero-phase filter reaches this many times as far to each side as the causal one looks back,
+/// which is 1 s for 8 to 13 Hz. The value trades its sharpness against the delay of learning, and
+/// was chosen, not derived.
+const IDEAL_REACH: f64 = 2.0;
+/// In the fit, the assumed spectrum weighs as much as this many seconds of the measured rhythm.
+/// More would steady the filter and make it less the person's own. The value was chosen, not
+/// derived.
+const PRIOR_TIME: f64 = 1.0;
+/// The assumed spectrum also gets the weight of this many seconds of the filter's squared error. It
+/// therefore counts for more when the rhythm is weak, and the data would mostly teach the filter
+/// their noise. This value too was chosen, not derived.
+const PRIOR_ERROR_TIME: f64 = 10.0;
+/// The assumed 1/f background has about this share of the rhythm's power in the middle of the band,
+/// and levels off below this share of that frequency. The value was chosen to describe a clear
+/// rhythm, and is not measured.
+const ASSUMED_BACKGROUND: f64 = 0.1;
+/// White noise at this share of the rhythm's power is assumed too. It keeps the fit well posed at
+/// frequencies that the input's filters have removed, and was chosen to be small beside the
+/// background.
+const ASSUMED_WHITE_NOISE: f64 = 1e-4;
+/// A sum of squared moments below this, in (A·m)², comes from a flat signal. One sample of 1 nAm
+/// gives 10⁻¹⁸.
+const NO_POWER: f64 = 1e-60;
 
 /// The newest values of a signal as one slice, newest first.
 pub struct Recent {
@@ -51,7 +103,9 @@ impl Recent {
     }
 }
 
-/// The normal equations `Rh = p`, for the real and the imaginary part of `h`.
+/// The normal equations `Rh = p` of the least-squares fit. `R` is the signal's autocorrelation
+/// matrix, `p` its correlation with the zero-phase filter's output `z`, and `h` the causal filter's
+/// taps. The real and the imaginary part of `h` each have their own `p`.
 #[derive(Clone)]
 struct Equations {
     matrix: Vec<f64>,
@@ -68,7 +122,7 @@ impl Equations {
 }
 
 pub struct PhaseEstimator {
-    /// Taps are this many samples apart, on the mean of as many.
+    /// The input is averaged over this many samples, and the taps are as many samples apart.
     spacing: usize,
     tap_rate_hz: f64,
     input: Recent,
@@ -83,33 +137,36 @@ pub struct PhaseEstimator {
     taps: [Vec<f64>; 2],
     /// The causal filter for the assumed spectrum, with a gain of 1 in the middle of the band.
     fixed_taps: [Vec<f64>; 2],
-    /// For unit power.
+    /// The equations of the assumed spectrum, scaled to a power of 1.
     assumed: Equations,
+    /// The equations of the data so far.
     learnt: Equations,
+    /// Room in which the two are added and solved.
     work: Equations,
-    /// How many rows `learnt` is worth.
+    /// How many samples `learnt` is worth, now that the older ones have lost weight.
     rows: f64,
-    /// How many it has gained since the last solution.
+    /// How many samples it has gained since the filter was last fitted.
     new_rows: f64,
-    /// The mean of `|z − ẑ|²`, each taken before the filter has learnt from it, and how many count.
-    /// They fade with time, also while there are no new ones.
+    /// The mean of `|z − ẑ|²`, each taken before the filter has learnt from that sample.
     variance: f64,
+    /// How many errors that mean is worth. The count decays with time, even while there are no new
+    /// ones.
     errors: f64,
     seen: u64,
     trusted_run: usize,
 }
 
 impl PhaseEstimator {
-    /// `path` is the response, by frequency in Hz, of all that the signal has been through.
-    /// Its phase is taken out.
+    /// `path` gives the complex gain, at a frequency in Hz, of all the filters that the signal has
+    /// been through. Their phase shift is undone, so that the estimate is of the phase in the
+    /// brain.
     pub fn new(band_hz: [f64; 2], rate_hz: f64, path: impl Fn(f64) -> Complex<f64>) -> Self {
         let [low, high] = band_hz;
-        let spacing = ((rate_hz / (8.0 * high)) as usize).max(1);
+        let spacing = ((rate_hz / (TAPS_PER_CYCLE * high)) as usize).max(1);
         let tap_rate_hz = rate_hz / spacing as f64;
-        let taps =
-            (((2.5 / (high - low)).max(1.5 / low) * tap_rate_hz) as usize).clamp(8, MOST_TAPS);
-        let half = (((5.0 / (high - low)).max(3.0 / low) * tap_rate_hz) as usize)
-            .clamp(taps, 8 * MOST_TAPS);
+        let seconds = (CAUSAL_LENGTH / (high - low)).max(CAUSAL_CYCLES / low);
+        let taps = ((seconds * tap_rate_hz) as usize).clamp(FEWEST_TAPS, MOST_TAPS);
+        let half = ((IDEAL_REACH * seconds * tap_rate_hz) as usize).clamp(taps, MOST_IDEAL_TAPS);
         let path = |hz: f64| {
             let mean: Complex<f64> =
                 (0..spacing).map(|n| Complex::cis(-TAU * hz * n as f64 / rate_hz)).sum();
@@ -161,7 +218,7 @@ impl PhaseEstimator {
     pub fn variance(&self) -> f64 {
         let seconds = self.errors / self.tap_rate_hz;
         let independent = seconds * self.bandwidth_hz;
-        match seconds >= LEAST_ERRORS && self.learnt.power > 1e-60 {
+        match seconds >= LEAST_ERRORS && self.learnt.power > NO_POWER {
             true => self.variance * (1.0 + CAUTION / independent),
             false => f64::INFINITY,
         }
@@ -221,11 +278,11 @@ impl PhaseEstimator {
         self.errors += 1.0;
         self.variance += (error - self.variance) / self.errors;
         let interval = (RETRAIN * self.tap_rate_hz).ceil();
-        if self.new_rows >= interval && self.learnt.power > 1e-60 {
+        if self.new_rows >= interval && self.learnt.power > NO_POWER {
             self.new_rows = 0.0;
             self.work.clone_from_parts(&self.learnt);
             let power = self.learnt.power / self.rows;
-            let weight = (PRIOR.0 * power + PRIOR.1 * self.variance) * self.tap_rate_hz;
+            let weight = (PRIOR_TIME * power + PRIOR_ERROR_TIME * self.variance) * self.tap_rate_hz;
             for (work, assumed) in self.work.parts().into_iter().zip(self.assumed.parts()) {
                 add_scaled(work, weight, assumed);
             }
@@ -263,6 +320,7 @@ fn design(
     path: impl Fn(f64) -> Complex<f64>,
 ) -> ([Vec<f64>; 2], Equations) {
     let (steps, center) = (4 * half, (low * high).sqrt());
+    let knee_hz = ASSUMED_BACKGROUND * center;
     let mut ideal = vec![Complex::default(); 2 * half + 1];
     let (mut correlation, mut targets, mut power) =
         (vec![0.0; taps], vec![Complex::default(); taps], 0.0);
@@ -275,9 +333,9 @@ fn design(
             (1.0 + detuning.powi(8)).recip() / path(center).norm(),
             -passed.arg(),
         );
-        let spectrum = ((1.0 + detuning.powi(4)).recip() + 0.1 * center / (hz + 0.1 * center))
+        let spectrum = ((1.0 + detuning.powi(4)).recip() + knee_hz / (hz + knee_hz))
             * passed.norm_sqr()
-            + 1e-4;
+            + ASSUMED_WHITE_NOISE;
         let turn = |lag: f64| Complex::cis(TAU * hz * lag / rate_hz);
         for (tap, value) in ideal.iter_mut().enumerate() {
             *value += wanted * turn(tap as f64 - half as f64) / steps as f64;

@@ -7,10 +7,21 @@ use crate::signal::Whitener;
 use crate::{Error, Result};
 use nalgebra::{DMatrix, DVector, Matrix3};
 
-/// A dipole this near a label's points is inside it, in metres.
+/// A dipole counts as inside a label if it is this near one of its points, in metres. The value was
+/// chosen to be about the spacing of a usual source space.
 const LABEL_MARGIN: f64 = 0.005;
-/// Below these shares of the strongest direction's field, the default and a chosen direction are unusable.
-const FAINT: (f64, f64) = (0.35, 0.05);
+/// A region points outward by default, but only if the whitened field of that direction is above
+/// this share of the strongest direction's. The value was chosen to pass EEG, which sees radial
+/// sources well, and not MEG, which hardly does.
+const LEAST_OUTWARD_FIELD: f64 = 0.35;
+/// A direction that the user gives is refused below this share of the strongest direction's field,
+/// since its spatial filter would amplify the noise twentyfold. With fixed orientations, the limit
+/// applies to the RMS cosine between the direction and the normals. It was chosen, not derived.
+const LEAST_GIVEN_FIELD: f64 = 0.05;
+/// In a volume, the field at a region's centre is a mean over the grid points around it, weighted
+/// by a Gaussian with at least this standard deviation, in metres. The value was chosen to take in
+/// the nearest points of a usual grid, and little else.
+const LEAST_WIDTH: f64 = 0.004;
 
 #[derive(Clone)]
 pub struct Region {
@@ -72,7 +83,9 @@ fn middle(points: &[Vec3]) -> Vec3 {
     (corner(Vec3::inf).unwrap_or_default() + corner(Vec3::sup).unwrap_or_default()) / 2.0
 }
 
-/// The region's grid points and their weights. In a volume, the centre stands for a sphere.
+/// The region's grid points and their weights. A label's points count alike. Those of a sphere are
+/// weighted by a Gaussian around its centre, which in a volume is so narrow that the centre stands
+/// for the whole.
 fn members(outline: &Outline, lead_field: &LeadField) -> Vec<(usize, f64)> {
     if !outline.label_points.is_empty() {
         return outline.label_points.iter().map(|&point| (point, 1.0)).collect();
@@ -80,7 +93,7 @@ fn members(outline: &Outline, lead_field: &LeadField) -> Vec<(usize, f64)> {
     let distances: Vec<f64> =
         lead_field.points.iter().map(|point| (point - outline.center).norm()).collect();
     let nearest = distances.iter().copied().fold(f64::INFINITY, f64::min);
-    let width = if lead_field.fixed { outline.radius / 2.0 } else { nearest.max(0.004) };
+    let width = if lead_field.fixed { outline.radius / 2.0 } else { nearest.max(LEAST_WIDTH) };
     let inside =
         distances.into_iter().enumerate().filter(|(_, distance)| *distance <= outline.radius);
     inside.map(|(point, distance)| (point, (-0.5 * (distance / width).powi(2)).exp())).collect()
@@ -109,7 +122,7 @@ fn fixed_field(
         field += columns(lead_field, point).column(0) * (weight * along);
         (moment, total) = (moment + weight * along * along, total + weight);
     }
-    (moment > FAINT.1 * FAINT.1 * total).then(|| field / moment)
+    (moment > LEAST_GIVEN_FIELD * LEAST_GIVEN_FIELD * total).then(|| field / moment)
 }
 
 /// The axis that most normals lie along, pointing outward.
@@ -133,8 +146,8 @@ fn visible_direction(
     let (powers, axes) = eigen(gram.data.0);
     let share = |direction: &Vec3| (direction.dot(&(gram * direction)) / powers[0]).sqrt();
     match settings.direction {
-        Some(direction) => Some(direction).filter(|direction| share(direction) > FAINT.1),
-        None if share(&outward) > FAINT.0 => Some(outward),
+        Some(direction) => Some(direction).filter(|direction| share(direction) > LEAST_GIVEN_FIELD),
+        None if share(&outward) > LEAST_OUTWARD_FIELD => Some(outward),
         None => {
             let axis = Vec3::from(axes[0]);
             let axis = axis * axis[axis.iamax()].signum();

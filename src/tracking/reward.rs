@@ -3,15 +3,18 @@
 use super::RewardSettings;
 use std::collections::VecDeque;
 
-/// Amplitudes are kept this many seconds apart, since nearer ones are almost the same.
+/// Amplitudes are kept this many seconds apart. The value was chosen to be short beside the changes
+/// of a band's envelope, so that the samples in between would add little.
 const STEP: f64 = 0.05;
-/// A longer span keeps them further apart, so that no more than this many are sorted.
+/// At most this many amplitudes are kept, which is a minute's worth at [`STEP`]. Over a longer span
+/// they are kept further apart. The limit was chosen to bound the work of keeping them sorted.
 const MOST_KEPT: f64 = 1200.0;
-/// There is no threshold until there have been this many seconds of valid amplitudes, which hold a
-/// few bursts of a rhythm, or the whole span if that is shorter.
+/// There is no threshold until there have been this many seconds of valid amplitudes, or the whole
+/// span if that is shorter. The value was chosen to hold a few bursts of a rhythm.
 const LEAST_TIME: f64 = 5.0;
 
-/// It allocates nothing once it is built.
+/// The threshold above or below which neurofeedback rewards an amplitude. It allocates nothing once
+/// it is built.
 pub struct Reward {
     settings: RewardSettings,
     /// In samples: how far apart the kept amplitudes are, and how many are left until the next.

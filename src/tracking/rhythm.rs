@@ -6,14 +6,24 @@ use crate::signal::Filter;
 use nalgebra::Complex;
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, PI, TAU};
 
-/// The order of the Butterworth band-pass that gives the amplitude.
+/// The order of the Butterworth band-pass that gives the amplitude. A higher order rejects more of
+/// the neighbouring bands and lags more. This one was chosen, and lags by 131 ms for 8 to 13 Hz
+/// (docs/accuracy.md).
 const ORDER: usize = 3;
-/// The time constant of the rhythm's frequency, in seconds.
+/// The rhythm's frequency is averaged with this time constant, in seconds. The value was chosen to
+/// span about ten cycles of alpha: less is noisier, and more follows a drifting frequency later.
 const FREQUENCY_TIME: f64 = 1.0;
-/// Real rhythms come in bursts, and in a burst the filter's error is this many times its mean. It is
-/// set so that triggers on the mu rhythm of real people miss by no more than their gate allows.
-const BURST_ERROR: f64 = 1.25;
+/// A high-pass takes the offset off the waveform. The band's lower edge is this many times its
+/// cutoff, which was chosen so that it takes under 1 % off the band.
+const BAND_OVER_OFFSET_CUTOFF: f64 = 8.0;
+/// The band-pass rings for this number divided by the bandwidth in Hz, in seconds. By then its
+/// slowest pole has decayed to `exp(−2.5 π / 2)`, which is 2 %.
+const SETTLING: f64 = 2.5;
+/// This is added to every sample, so that the filters' states never decay into subnormal numbers,
+/// on which processors are slow. It is far below any real moment.
+const NOT_SUBNORMAL: f64 = 1e-100;
 
+/// What is known of a region's rhythm at one sample.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reading {
     /// In A·m.
@@ -32,11 +42,15 @@ pub struct Reading {
 impl Reading {
     /// The expected absolute error of the phase in radians, with `added_variance` from a forecast.
     ///
-    /// An error of `σ` across the estimate turns it by `0.8 σ / |estimate|` on average, and a phase
-    /// that is not known at all is off by a right angle.
+    /// Half of the analytic signal's variance lies at right angles to the estimate, and only that
+    /// half changes the phase. With `σ` its root, the error is taken as `σ / |estimate|`. A steady
+    /// Gaussian error would average a fifth less, but real rhythms come in bursts, during which the
+    /// error is above its mean. With this formula, triggers on the mu rhythm of the four people in
+    /// docs/accuracy.md miss by no more than `max_phase_error_deg` on average. The `tanh` levels it
+    /// off at 90°, the mean error of a phase that is not known at all.
     pub fn phase_error(&self, added_variance: f64) -> f64 {
         let across = ((self.variance + added_variance) / 2.0).sqrt();
-        let turn = BURST_ERROR * 0.8 * across / self.analytic.norm();
+        let turn = across / self.analytic.norm();
         if turn.is_nan() { FRAC_PI_2 } else { FRAC_PI_2 * (turn / FRAC_PI_2).tanh() }
     }
 }
@@ -66,7 +80,7 @@ impl Rhythm {
         let band_hz @ [low, high] = settings.band_hz;
         let center = (low + high) / 2.0;
         let back = |hz: f64| Complex::cis(-TAU * hz / rate_hz);
-        let offset_rate = (TAU * low / 8.0 / rate_hz).min(0.5);
+        let offset_rate = (TAU * low / BAND_OVER_OFFSET_CUTOFF / rate_hz).min(0.5);
         let path = |hz: f64| {
             filter.response(hz) * (1.0 - back(hz)) / (1.0 - (1.0 - offset_rate) * back(hz))
         };
@@ -99,7 +113,7 @@ impl Rhythm {
     /// For how many samples a disturbance shows in the readings.
     pub fn settling(&self) -> usize {
         let [low, high] = self.band_hz;
-        self.estimator.reach().max((2.5 / (high - low) * self.rate_hz) as usize)
+        self.estimator.reach().max((SETTLING / (high - low) * self.rate_hz) as usize)
     }
 
     /// Says that the next moment does not follow from those before it, so that a step does not ring.
@@ -112,13 +126,12 @@ impl Rhythm {
         let offset = self.offset.get_or_insert(moment);
         let swing = moment - *offset;
         *offset += self.offset_rate * swing;
-        // The constant keeps the states out of the slow subnormal numbers.
-        let mut band = Complex::new(swing + 1e-100, 0.0);
+        let mut band = Complex::new(swing + NOT_SUBNORMAL, 0.0);
         for (state, pole) in self.states.iter_mut().zip(self.poles) {
             band += *state * pole;
             *state = band;
         }
-        let analytic = self.estimator.push(swing + 1e-100, trusted);
+        let analytic = self.estimator.push(swing + NOT_SUBNORMAL, trusted);
         let turn = analytic * std::mem::replace(&mut self.previous, analytic).conj();
         self.rotation += (turn - self.rotation) / (FREQUENCY_TIME * self.rate_hz).max(1.0);
         self.waveform.push(moment);
@@ -152,10 +165,14 @@ pub fn zero_phase_filter(
     filter: &Filter,
     rate_hz: f64,
 ) -> Vec<Complex<f64>> {
-    /// The taps reach this many times the inverse of the band's width to each side: 0.6 s for alpha.
+    /// The taps reach this number divided by the bandwidth in Hz to each side, which is 0.6 s for 8
+    /// to 13 Hz. The value trades sharp band edges against length, and was chosen, not derived.
     const REACH: f64 = 3.0;
-    /// The band is summed over this many frequencies, and no more taps than this lie on one side.
+    /// The band is summed over this many frequencies. Such a sum repeats after `FREQUENCIES` over
+    /// the bandwidth, so the number was chosen well above `2 · REACH`.
     const FREQUENCIES: usize = 24;
+    /// No more taps than this lie on one side. The limit only bounds the work for very narrow
+    /// bands.
     const MOST_HALF: f64 = 30_000.0;
     let half = (REACH / (high - low) * rate_hz).clamp(1.0, MOST_HALF) as i32;
     let lead = waveform_lead((low + high) / 2.0, filter);

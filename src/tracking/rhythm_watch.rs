@@ -1,15 +1,16 @@
 //! Warns when a phase trigger watches a region that has no rhythm.
 //!
-//! Noise in a band has a phase too, and now and then one that is known well enough to pass the gate.
+//! Noise in a band has a phase too, and now and then one that is known well enough to fire a trigger.
 
 use super::Spectrum;
 use crate::model::{RegionColumn, Scene, ValidValues};
 use crate::signal::Filter;
 
 /// A region is judged anew after this many segments of its spectrum, about half a minute for alpha.
+/// More would find a weaker peak, but warn later. The value was chosen, not derived.
 const SEGMENTS: usize = 25;
 
-/// It follows the published waveforms, away from the engine's threads.
+/// Reads the regions' waveforms as they are published, and so runs outside the engine's threads.
 pub struct RhythmWatch {
     waveforms: ValidValues,
     /// The regions that have not been warned of, each with its band and its spectrum so far.

@@ -1,4 +1,8 @@
 //! The spatial filter that reads a region's moment from whitened samples.
+//!
+//! Like an LCMV beamformer, it has unit gain for the region and passes as little else as it can.
+//! Its covariance is not that of the running data but a modelled [`Background`], and it also
+//! suppresses strong fitted dipoles that lie outside the region.
 
 use super::Region;
 use crate::model::ChannelKind;
@@ -7,17 +11,25 @@ use crate::signal::{NoiseModel, SourceCovariance, Whitener};
 use crate::solver::Fit;
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
-/// Suppression fades in over this distance outside the region, so a dipole on the edge causes no flicker.
+/// Suppression of a dipole fades in over this distance outside the region, in metres, so that one
+/// on the edge does not switch it on and off. The value was chosen, not derived: a larger one lets
+/// near sources leak in, and a smaller one may cancel the region's own source when it is fitted a
+/// little off.
 const EDGE: f64 = 0.015;
-/// Only a dipole that stands out this far is suppressed. The dipoles of ongoing EEG do not: nulls at
-/// them gain nothing, and pass more of the electrodes' noise.
+/// A dipole is suppressed only above this prominence, which says how far it stands out from what
+/// the fit leaves unexplained. The value lies above the dipoles of ongoing EEG, since suppressing
+/// those gains nothing and passes more of the electrodes' noise.
 const LEAST_PROMINENCE: f64 = 15.0;
-/// The deepest suppression, as a ratio of powers.
+/// The largest entry of `Γ`, which sets how deeply a dipole is suppressed. It was chosen to be as
+/// good as a perfect null while the equations stay well conditioned.
 const DEEPEST: f64 = 1e6;
 /// Each sensor's own noise, as a share of its kind's variance from the whole brain. It keeps the
 /// weights small, so that a rhythm that lies a little off is not cancelled. On four people, 0.05
 /// lost a tenth of the mu rhythm's contrast, and 0.2 let occipital alpha in.
 const LOADING: f64 = 0.085;
+/// A dipole's entry of `Γ` is this times the square of its prominence beyond [`LEAST_PROMINENCE`].
+/// A larger value suppresses sooner, and passes more sensor noise. It was chosen, not derived.
+const DEPTH_PER_PROMINENCE: f64 = 4.0;
 
 /// What a region's filter should pass as little of as it can, as a covariance `N` of whitened samples.
 ///
@@ -90,8 +102,9 @@ impl SpatialFilter {
         self.outside.clear();
         for (index, dipole) in fit.dipoles.iter().enumerate() {
             let allowed = DEEPEST.powf((region.distance(&dipole.position) / EDGE).min(1.0)) - 1.0;
-            let depth =
-                (4.0 * (dipole.prominence - LEAST_PROMINENCE).max(0.0).powi(2)).min(allowed);
+            let depth = (DEPTH_PER_PROMINENCE
+                * (dipole.prominence - LEAST_PROMINENCE).max(0.0).powi(2))
+            .min(allowed);
             if depth > 1e-6 {
                 self.shares[self.outside.len()] = depth.recip();
                 self.outside.push(index);

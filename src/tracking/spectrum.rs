@@ -8,25 +8,50 @@ use crate::signal::Filter;
 use nalgebra::Complex;
 use std::f64::consts::{PI, TAU};
 
-/// A segment is so long that the band is this many times its resolution wide: 2 s for 8 to 13 Hz.
+/// A segment lasts this number divided by the bandwidth in Hz, which is 2 s for 8 to 13 Hz. Longer
+/// segments place the peak more exactly, and fewer of them are free of artifacts. The value was
+/// chosen, not derived.
 const RESOLUTIONS: f64 = 10.0;
-/// Frequencies lie half a resolution apart, and each is averaged with this many on either side.
+/// The spectrum is computed at twice the segment's resolution, and each frequency is averaged with
+/// this many on either side. That spans 1 Hz for alpha, and was chosen to be about the width of a
+/// peak.
 const SMOOTHING: usize = 2;
 /// The peak is looked for up to this factor beyond the band's edges, since some people's mu is at 14 Hz.
 const MARGIN: f64 = 1.15;
-/// The 1/f line goes through the spectrum below the band and above it, as far as this factor from
-/// its edges: 2.7 to 6 Hz and 31 to 39 Hz for 8 to 13 Hz. That leaves out a rhythm's harmonic.
+/// The 1/f line is fitted below the band and above it, out to this factor from its edges: 2.7 to
+/// 6 Hz and 31 to 39 Hz for 8 to 13 Hz. The factor was chosen so that the upper stretch lies beyond
+/// the rhythm's second harmonic.
 const REACH: f64 = 3.0;
+/// The lower stretch ends at this share of the band's lower edge, which was chosen to keep the foot
+/// of a peak out of it.
 const BELOW_BAND: f64 = 0.75;
-/// Where the filters pass less than this, the window's leakage would outweigh the signal.
+/// Frequencies at which the filters' gain is below this are left out, since leakage from other
+/// frequencies would outweigh what is left of them. The value, −34 dB, was chosen, not derived.
 const LEAST_GAIN: f64 = 0.02;
 /// A clear peak stands this many dB above the line, as a weak mu rhythm does. It also stands half as
 /// far above the lowest point on either side, so that a bend in the line is not taken for one.
 const CLEAR_DB: f64 = 2.0;
-/// It also stands this many standard errors above the line, which matters in under a minute.
+/// A clear peak also stands this many standard errors above the line, which matters with under a
+/// minute of data. The value was chosen to be strict, since many frequencies are tested.
 const STANDARD_ERRORS: f64 = 4.0;
-/// Faster waveforms are averaged down to about this many samples per cycle of the highest frequency.
+/// A fast input is averaged down to no fewer than this many samples per cycle of the highest
+/// frequency, to save work. Averaging then takes under 3 % off the amplitude there.
 const SAMPLES_PER_CYCLE: f64 = 8.0;
+/// A very narrow band needs no finer spectrum than a usual one, so its width counts as at least
+/// this share of its upper edge. That is the share of the band from 8 to 13 Hz.
+const LEAST_BANDWIDTH: f64 = 0.38;
+/// The spectrum ends at this share of the sampling rate, which was chosen to stay a tenth below the
+/// Nyquist frequency.
+const HIGHEST_SHARE_OF_RATE: f64 = 0.45;
+/// The spectrum starts where a segment holds this many cycles. The value was chosen to keep out the
+/// frequencies that removing the segment's mean distorts most.
+const FEWEST_CYCLES: f64 = 1.5;
+/// Each segment adds about this many independent values to a smoothed frequency. This is an
+/// estimate: the smoothing spans two and a half resolutions, and the Hann window makes neighbours
+/// alike.
+const VALUES_PER_SEGMENT: f64 = 1.5;
+/// A small relative error of a power is this many times as large in dB: `10 / ln 10`.
+const DB_PER_RELATIVE_ERROR: f64 = 4.34;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Peak {
@@ -61,11 +86,10 @@ impl Spectrum {
     /// `filter` is what the waveform has been through.
     pub fn new(band_hz @ [low, high]: [f64; 2], filter: &Filter, rate_hz: f64) -> Self {
         let averaged = ((rate_hz / (SAMPLES_PER_CYCLE * REACH * high)) as usize).max(1);
-        // A very narrow band needs no finer spectrum than a usual one at its frequency.
-        let seconds = RESOLUTIONS / (high - low).max(0.38 * high);
+        let seconds = RESOLUTIONS / (high - low).max(LEAST_BANDWIDTH * high);
         let all = (1..).map(|n| f64::from(n) / (2.0 * seconds));
-        let bins = (all.take_while(|&hz| hz < (REACH * high).min(0.45 * rate_hz)))
-            .filter(|&hz| hz > (low / REACH).max(1.5 / seconds))
+        let bins = (all.take_while(|&hz| hz < (REACH * high).min(HIGHEST_SHARE_OF_RATE * rate_hz)))
+            .filter(|&hz| hz > (low / REACH).max(FEWEST_CYCLES / seconds))
             .map(|hz| Bin { hz, passed: filter.response(hz).norm_sqr(), power: 0.0 })
             .filter(|bin| bin.passed > LEAST_GAIN.powi(2));
         let rate_hz = rate_hz / averaged as f64;
@@ -139,8 +163,8 @@ impl Spectrum {
             10.0 * (near.iter().sum::<f64>() / near.len() as f64).log10()
         };
         let heights: Vec<f64> = (0..ratios.len()).map(smoothed).collect();
-        // Each segment adds about 1.5 independent values to a smoothed bin, and 10 / ln 10 is 4.34.
-        let clear = CLEAR_DB.max(STANDARD_ERRORS * 4.34 / (1.5 * self.segments as f64).sqrt());
+        let independent = VALUES_PER_SEGMENT * self.segments as f64;
+        let clear = CLEAR_DB.max(STANDARD_ERRORS * DB_PER_RELATIVE_ERROR / independent.sqrt());
         let lowest = |side: &[f64]| side.iter().copied().fold(f64::INFINITY, f64::min);
         let is_clear = |&index: &usize| {
             let (height, (before, after)) =

@@ -11,7 +11,8 @@ use nalgebra::DMatrix;
 /// is repeated after every trial, so it is stricter than the usual 5 %: one look in 740 passes by chance.
 const DEVIATIONS: f64 = 3.0;
 /// Real trials are neither independent nor of one size, so however many there are, an `snr` below
-/// this is not taken for a response. docs/accuracy.md has what random events give.
+/// this is not taken for a response. Averages of random events in real EEG end at about 1, and with
+/// this limit 0.3 % of their fits wrongly stand out (docs/accuracy.md).
 const LEAST_SNR: f64 = 1.25;
 /// Until the trials show otherwise, the noise is taken to have this few degrees of freedom: those of
 /// one rhythm, which has an amplitude and a phase.

@@ -1,5 +1,8 @@
 //! The one place that decides whether a trigger fires.
 //!
+//! A trigger's *aim* is the moment at which its stimulus should arrive, which lies at least the
+//! configured lead after the sample at which it is decided.
+//!
 //! A trigger is *due* when it is its turn, its phase comes, and the amplitude is high enough. It
 //! then fires unless [`Triggers::objection`] has a reason against it, or the caller's last check does.
 //! Live, that check is `live::output::TriggerGate`, which knows the present time and the operator.
@@ -18,12 +21,14 @@ pub trait Regions {
     fn doubt(&self, region: usize, min_gof_percent: Option<f64>) -> Option<Suppression>;
 }
 
-/// The time since a firing, which no fault of the clock can make look longer than it was.
+/// The time since a trigger fired. It is measured both by counting samples and by their timestamps,
+/// and the shorter counts, so that no fault of the clock can let two stimuli come too close
+/// together.
 #[derive(Clone, Copy, Debug)]
 struct Rest {
     /// By the count of samples.
     seconds: f64,
-    /// The aim, and how far it lay beyond its sample.
+    /// The time that it aimed at, and how many seconds that lay after the sample that decided it.
     aim: f64,
     offset: f64,
 }

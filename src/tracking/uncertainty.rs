@@ -3,11 +3,15 @@
 use crate::model::Vec3;
 use crate::solver::Estimate;
 
-/// A radius this large says only that the source is somewhere in the head.
+/// The largest radius, in metres. It was chosen to be more than a head's own, so it says only that
+/// the source is somewhere in the head.
 pub const UNKNOWN_RADIUS: f64 = 0.12;
-/// How far the background moves a dipole whose prominence is 1, in metres.
+/// How far other brain activity moves a dipole whose [`Estimate::prominence`] is 1, in metres. It
+/// is calibrated on weak sources planted in real EEG, and docs/accuracy.md has the coverage that
+/// results. For MEG it is an estimate.
 const BACKGROUND: f64 = 0.045;
-/// The grid's spacing is measured at this many points.
+/// The grid's spacing is the median distance to the nearest neighbour, over about this many points.
+/// The number was chosen to be small, since each takes a pass over the grid.
 const PROBES: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -28,7 +32,12 @@ impl Uncertainty {
         Self { model_error, grid_spacing }
     }
 
-    /// The radius that holds the source about 9 times in 10, in metres.
+    /// How far off the position may be, in metres: the root sum of squares of the head model's
+    /// error, the shift by other brain activity, and the fit's own spread.
+    ///
+    /// It holds the source about 9 times in 10, but only with a noise estimate (a covariance, a
+    /// baseline or flanks) and where that source dominates the window. With the default noise it
+    /// says only how well the dipole is placed for whatever is strongest.
     pub fn radius(&self, dipole: &Estimate) -> f64 {
         let background = BACKGROUND / dipole.prominence.powi(2).max(1e-9);
         let of_fit =
