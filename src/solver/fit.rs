@@ -17,10 +17,14 @@ pub struct Estimate {
     pub amplitude: f64,
     /// `S` of the 95 % region `δᵀS⁻¹δ ≤ 1`. `None` where positions are tied to the grid.
     pub region: Option<Matrix3<f64>>,
-    /// The energy of its whitened field over that of the noise in one dimension.
+    /// The energy of its whitened field, over what the residual has in one direction of sensor
+    /// space. It is a ratio of signal to noise in power, and about 1 for a dipole that was put
+    /// anywhere in white noise.
     pub strength: f64,
-    /// The energy that only this dipole explains, over that of a typical component of the residual
-    /// `R`, `‖R‖² / tr R`. In a background that is not white it is far lower than the strength.
+    /// How far the dipole stands out from what the fit leaves unexplained. It is the energy that
+    /// only this dipole explains, over that of a typical principal component of the residual `R`,
+    /// `‖R‖² / tr R`. Ongoing brain activity has a few strong components, so against it the
+    /// prominence is far lower than the strength.
     pub prominence: f64,
 }
 

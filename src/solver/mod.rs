@@ -1,4 +1,19 @@
 //! From a whitened window to dipoles. docs/method.md explains the whole.
+//!
+//! The comments in this module share these symbols and words:
+//!
+//! - `Y` is the whitened window, with a column per sample, and `C = YYᵀ`. An *energy* is a sum of
+//!   squared whitened values, so the window's is `tr C`.
+//! - `l` is a *topography*: the whitened field of one dipole, scaled to a length of 1. `A` holds
+//!   those of the fitted dipoles, and `B` is an orthonormal basis of their span.
+//! - `Q = I − BBᵀ` projects those dipoles out, as an SSP projector does. The *residual* is
+//!   `R = QCQ`.
+//! - A grid point's *score*, `lᵀQCQl / lᵀQl`, is the energy that a dipole there would explain
+//!   beyond the others. A *scan* finds the point with the best score, and a *pass* is one scan for
+//!   each dipole.
+//! - The *ridge* `μ` is added to the score's denominator. It penalises pairs of large moments that
+//!   nearly cancel.
+//! - A *warm* fit starts from the dipoles of the window before, and a *cold* one from none.
 
 mod fit;
 mod methods;
@@ -24,11 +39,20 @@ use subspace::Subspace;
 
 /// A window with no more energy than this gets no fit. Whitened noise has 1 in each value.
 pub const NO_ENERGY: f64 = 1e-30;
-/// Warm updates save up this many scans for the escape, and spend them together. They then cost about
-/// as much as a second pass, and an update that has needed one of those spends none.
+/// A warm update that is allowed fewer scans than this for the escape from local optima saves them
+/// up, and spends this many together. They then cost about as much as a second pass, so an update
+/// that has needed a second pass spends none, and all updates take about equally long.
 const BURST: usize = 2;
-/// With this many saved, a burst goes ahead all the same, since many dipoles seldom settle in one pass.
+/// With this many scans saved, some are spent even after a second pass, since many dipoles seldom
+/// settle in one. The value trades even update times against a steady search, and was chosen, not
+/// derived.
 const MOST_SAVED: usize = 4 * BURST;
+/// [`Effort::Brisk`] gets the scans of a thorough fit divided by this. The value trades the chance
+/// of a local optimum against the time per trial, and was chosen, not derived.
+const BRISK_DIVISOR: usize = 4;
+/// The first window of a run gets at least the scans of a thorough fit divided by this. The value
+/// trades a good start against a late first update, and was chosen, not derived.
+const FIRST_WINDOW_DIVISOR: usize = 10;
 
 /// How many scans a fit may spend on getting out of a local optimum.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -322,9 +346,9 @@ impl Solver {
         let thorough = settings::thorough_scans(count);
         let scans = match effort {
             Effort::Thorough => thorough,
-            Effort::Brisk => thorough / 4,
+            Effort::Brisk => thorough / BRISK_DIVISOR,
             Effort::Scans(scans) if self.settings.warm_start && !self.is_warm => {
-                scans.max(thorough / 10)
+                scans.max(thorough / FIRST_WINDOW_DIVISOR)
             }
             Effort::Scans(scans) if scans < BURST && self.is_warm => {
                 let saved = (self.saved_scans + scans).min(MOST_SAVED);

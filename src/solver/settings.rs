@@ -3,8 +3,12 @@
 use super::scan::{SourceSpace, Windows};
 use crate::{Error, Result, limits};
 
-/// The scans that a thorough fit spends on escaping local optima: per pair of dipoles, and at most.
+/// A thorough fit spends this many scans per pair of dipoles on escaping local optima. The value
+/// trades time against the chance of a missed optimum and was chosen, not derived. docs/accuracy.md
+/// has the errors that remain on synchronous sources.
 const SCANS_PER_PAIR: usize = 300;
+/// It spends no more than this in all, which five dipoles reach. The limit was chosen to bound the
+/// time of a fit.
 const MOST_SCANS: usize = 3000;
 /// Building a fast index takes about as long as so many products with the whole lead field do.
 const PRODUCTS_PER_BUILD: usize = 3000;

@@ -3,11 +3,14 @@
 use crate::numeric::{Vectors, add_scaled, dot, eigen, scale};
 use crate::signal::Window;
 
-/// Lanczos steps before a restart.
+/// The iteration restarts after this many Lanczos steps. More steps need fewer restarts, but each
+/// costs more. The value was chosen, not derived.
 const STEPS: usize = 24;
-/// An eigenpair has converged when `‖Cu − λu‖` is below this share of `λ`.
+/// An eigenpair has converged when `‖Cu − λu‖` is below this share of `λ`. The value was chosen to
+/// be near the precision of the lead field, which is stored in 32 bits.
 const TOLERANCE: f64 = 1e-6;
-/// Eigenvalues so close that these restarts do not part them are as good as equal.
+/// After this many restarts the leading vector is accepted as it is, since eigenvalues that are
+/// still not told apart are as good as equal. The limit was chosen to bound the work.
 const RESTARTS: usize = 8;
 /// An eigenvalue below this share of the energy is rounding, and its vector means nothing.
 const EMPTY: f64 = 1e-12;

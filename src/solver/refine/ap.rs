@@ -3,13 +3,24 @@
 use super::gauss_newton::GaussNewton;
 use crate::solver::scan::{Search, Source, Sources};
 
-/// A point must be better by this share to displace a dipole, so that ties do not alternate.
+/// A point must score better by this share to displace a dipole, so that two equal points do not
+/// take turns for ever. The value was chosen to lie above the rounding errors of a score, and far
+/// below any real difference.
 const TIE: f64 = 1e-11;
 
-/// The largest ridge, for each unit of the window's energy that is not explained.
+/// The ridge is at most this times the share of the window's energy that is not explained. A larger
+/// ridge prevents more cancelling pairs, but also pushes true neighbours apart. The value was
+/// chosen, not derived. With it, 0.1 % of two-dipole fits to real EEG hold such a pair
+/// (docs/accuracy.md).
 const LARGEST_RIDGE: f64 = 0.1;
-/// A residual counts as white up to this many times white noise's concentration, and up to this much.
-const WHITE: (f64, f64) = (1.25, 0.03);
+/// The residual's *concentration*, `‖R‖² / (tr R)²`, is 1 if it is a single pattern, and about
+/// `1 / samples + 1 / dimensions` if it is white noise. Even white noise scatters around that
+/// value, so the ridge starts only above this multiple of it. The margin was chosen, not derived.
+const WHITE_MARGIN: f64 = 1.25;
+/// With few samples or sensors, the concentration expected of white noise is large, and would hide
+/// a real pattern. So a residual above this never counts as white. The value was chosen, not
+/// derived, and is that of about 33 equally strong patterns.
+const MOST_WHITE_CONCENTRATION: f64 = 0.03;
 
 /// How much work a fit may take.
 #[derive(Clone, Copy)]
@@ -22,8 +33,11 @@ pub struct IterationLimits {
 impl IterationLimits {
     /// The published algorithm, with the limit of the NumPy baseline.
     pub const PUBLISHED: Self = Self { passes: 20, steps: 0 };
+    /// For a fit from nothing. The limits were chosen to be generous, so that convergence usually
+    /// ends the fit first.
     pub const COLD: Self = Self { passes: 20, steps: 60 };
-    /// What a live update leaves undone, the next one takes up.
+    /// For a live update, which starts near its answer. The limits were chosen to keep its time
+    /// short and even, since the next update carries on where this one stops.
     pub const WARM: Self = Self { passes: 2, steps: 4 };
 }
 
@@ -71,16 +85,19 @@ impl Ap {
         passes
     }
 
-    /// Sets the ridge that keeps two dipoles from cancelling. It grows with the misfit, and with how
-    /// far the residual's energy is concentrated in a few patterns. In white noise there is none.
-    /// A dipole that explains more than the others has less, and the strongest is free of it.
+    /// Sets the ridge, which keeps two nearby dipoles from imitating a field that is no dipole's by
+    /// means of huge opposite moments.
+    ///
+    /// That is a risk when the residual is large and has a few strong patterns, so the ridge grows
+    /// with both, and is zero in white noise. A dipole that explains more than the others gets less
+    /// of it, and the strongest gets none.
     pub fn adapt_ridge(&mut self, sources: &mut Sources) {
         self.search.explained(sources);
         let (span, window) = (&self.search.span, &self.search.window);
         let residual = span.residual(window);
         let concentration = span.residual_norm_squared(window) / residual.energy.powi(2);
         let white = 1.0 / window.count() as f64 + 1.0 / residual.dimensions;
-        let excess = concentration - (WHITE.0 * white).min(WHITE.1);
+        let excess = concentration - (WHITE_MARGIN * white).min(MOST_WHITE_CONCENTRATION);
         let ridge = residual.energy / window.energy() * excess.clamp(0.0, LARGEST_RIDGE);
         let energies = || (0..span.count).map(|index| span.unique_energy(index));
         let (weakest, strongest) =
@@ -107,9 +124,10 @@ impl Ap {
         }
     }
 
-    /// Places one dipole anew, and says whether it went to another point. On the grid, its
-    /// orientation is fitted again even if it stays.
-    /// The points of `hints` are tried first, which makes the scan cheaper if they are good.
+    /// Scans for the best place of the dipole at `index` while the others stay, and says whether it
+    /// went to another grid point. If dipoles are tied to the grid, its orientation is fitted again
+    /// even if it stays. The points of `hints` are scored first, since a good score to beat makes
+    /// the scan cheaper.
     pub fn step(
         &mut self,
         sources: &mut Sources,

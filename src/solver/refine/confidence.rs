@@ -7,11 +7,18 @@ use nalgebra::Matrix3;
 
 /// The 95 % point of χ² with three degrees of freedom.
 const CHI_SQUARED: f64 = 7.815;
+/// The noise level is estimated from the residual, so the right quantile is that of 3F(3, ν) and
+/// not that of χ². Taking this off the `ν` degrees of freedom approximates it, to within 4 % from
+/// `ν = 30` on.
+const F_CORRECTION: f64 = 2.4;
 
-/// Passes each dipole's `S` of the 95 % region `δᵀS⁻¹δ ≤ 1` to `report`, or nothing if the fit is degenerate.
+/// Passes each dipole's 95 % confidence ellipsoid to `report`, or nothing if the fit is degenerate.
+/// The ellipsoid is given as the matrix `S` for which a displacement `δ` lies inside if
+/// `δᵀS⁻¹δ ≤ 1`.
 ///
-/// The positions' covariance is `σ²H⁻¹JH⁻¹`, where `H` and `J` are the curvature without and with the
-/// noise in `P`, and `σ²` is the residual's level per independent sample.
+/// The positions' covariance is the sandwich estimate `σ²H⁻¹JH⁻¹`. `H` is the fit's curvature with
+/// the noise's share taken out of the dipoles' power, `J` the same with it left in, and `σ²` the
+/// residual's variance per independent sample.
 pub fn confidence_regions(
     fit: &mut GaussNewton,
     space: &SourceSpace,
@@ -30,7 +37,7 @@ pub fn confidence_regions(
     let size = sources.len() * fit.width;
     // The fitted parameters take up some of the noise, and an estimated σ² widens χ² to 3F.
     let freedom = residual.dimensions * residual.samples - size as f64;
-    let variance = residual.energy / (freedom - 2.4).max(1.0);
+    let variance = residual.energy / (freedom - F_CORRECTION).max(1.0);
     for index in 0..sources.len() {
         for axis in 0..3 {
             let column = &mut fit.columns[axis][..size];

@@ -7,21 +7,37 @@ use super::ap::{Ap, IterationLimits};
 use crate::signal::Window;
 use crate::solver::scan::{Residual, Sources, Span};
 
-/// The `x` of [`threshold`] at which a dipole is born: about the logarithm of the number of
-/// distinct topographies in a head over the rate of false alarms. docs/accuracy.md has the rates.
+/// A new dipole must pass [`threshold`] with this `x`, which noise at one point does with a chance
+/// below `exp(−x)`. So `x` is about the logarithm of the number of distinct topographies in a head
+/// over the accepted rate of false dipoles. docs/accuracy.md has how often the count is right with
+/// this value.
 const BIRTH: f64 = 11.0;
-/// The same for a dipole that exists already. The gap is the hysteresis.
+/// A dipole that was there in the window before need pass only with this lower `x`, so that the
+/// count does not flicker for a source near the threshold. A still lower value would keep dipoles
+/// for longer after their source has ended. It was chosen, not derived.
 const SURVIVAL: f64 = 7.0;
-/// Less than this share of the window's energy may be the head model's error, however quiet the data.
+/// A dipole must explain at least this share of the window's energy, however quiet the data are,
+/// since less may be the head model's error in the other dipoles' fields. The value is that of an
+/// error of 4.5 % in amplitude, and was chosen, not measured.
 const SMALLEST_SHARE: f64 = 2e-3;
-/// A source that moves or is spread out looks like two with nearly one topography. A dipole whose
-/// squared sine to the others' span is below the first number must explain the second share.
-const NEAR_DUPLICATE: (f64, f64) = (0.1, 0.02);
+/// A source that moves or is spread out looks like two dipoles with nearly the same topography. A
+/// dipole is taken for such a duplicate if the squared sine of its angle to the others' span is
+/// below this. That is a subspace correlation above 0.95, and was chosen, not derived.
+const DUPLICATE_SQUARED_SINE: f64 = 0.1;
+/// A duplicate is kept only if it explains this share of the window's energy. A higher value merges
+/// true neighbours, and a lower one counts one wide source twice. It was chosen as ten times
+/// [`SMALLEST_SHARE`].
+const SMALLEST_DUPLICATE_SHARE: f64 = 0.02;
+/// Two dipoles are merged only if the fit explains, per dipole, this many times the threshold for a
+/// new one. Below that there is no clear source that they could have split. The value was chosen,
+/// not derived.
+const LEAST_SPLIT_SIGNAL: f64 = 2.0;
 
 /// The energy that a further dipole must explain of this residual.
 ///
 /// In noise, that energy over the noise level is χ²(ν)/ν, which exceeds `1 + 2√(x/ν) + 2x/ν` with a
-/// chance below `exp(−x)` (Laurent and Massart). The exponential allows for the level being estimated.
+/// chance below `exp(−x)` (Laurent and Massart), where `ν` is the number of independent samples. The
+/// exponential in the share allows for the noise level being estimated from the same residual.
 fn threshold(residual: Residual, x: f64) -> f64 {
     let per_sample = x / residual.samples;
     let ratio = 1.0 + 2.0 * per_sample.sqrt() + 2.0 * per_sample;
@@ -74,7 +90,7 @@ pub fn undo_split(ap: &mut Ap, sources: &mut Sources, merged: &mut Sources) -> b
         return false;
     };
     let noise = threshold(without(span, window, weaker), BIRTH);
-    if explained < 2.0 * noise * sources.len() as f64 {
+    if explained < LEAST_SPLIT_SIGNAL * noise * sources.len() as f64 {
         return false;
     }
     merged.copy_from(sources);
@@ -92,12 +108,12 @@ fn support(ap: &mut Ap, sources: &mut Sources, index: usize, x: f64) -> f64 {
     ap.search.explained(sources);
     let (span, window) = (&ap.search.span, &ap.search.window);
     let least = window.energy()
-        * if is_near_duplicate(span, index) { NEAR_DUPLICATE.1 } else { SMALLEST_SHARE };
+        * if is_near_duplicate(span, index) { SMALLEST_DUPLICATE_SHARE } else { SMALLEST_SHARE };
     span.unique_energy(index) / threshold(without(span, window, index), x).max(least)
 }
 
 fn is_near_duplicate(span: &Span, index: usize) -> bool {
-    span.inverse_gram(index, index) * NEAR_DUPLICATE.0 > 1.0
+    span.inverse_gram(index, index) * DUPLICATE_SQUARED_SINE > 1.0
 }
 
 /// What would be left if one dipole were not there.

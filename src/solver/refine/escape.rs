@@ -1,8 +1,12 @@
-//! Gets AP out of local optima, where no single dipole can improve but two together can.
+//! Gets Alternating Projection (AP) out of local optima, where no single dipole can improve but two
+//! together can.
 //!
-//! A trial copies the fit, moves one dipole of a pair to a random point near the pair's span, and lets AP
-//! settle from there, its partner first. A better result replaces the fit. A trial advances one scan
-//! at a time and outlives the window, so a live update can do as little of it as it has time for.
+//! This happens mostly with synchronous sources. The remedy is a random restart of one dipole,
+//! called a *trial* here. It copies the fit, picks a pair of dipoles, and moves one of them to a
+//! random point whose topography resembles a mixture of the pair's. AP then runs from there,
+//! starting with the other of the pair, and its result replaces the fit if it explains more. A
+//! trial advances one scan at a time and carries on in the next window, so a live update can do as
+//! little of it as it has time for.
 
 use super::ap::{Ap, IterationLimits};
 use crate::model::Vec3;
@@ -12,14 +16,18 @@ use nalgebra::Matrix3;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-/// The new point is the nearest to the span among 2ⁿ random ones, with n up to this, so that some
-/// trials start far from the fit and some close to it.
+/// The new point is the one that best resembles the pair among 2ⁿ random ones, where n is drawn
+/// from 0 to this. So some trials start anywhere in the head and some close to the fit. The limit
+/// was chosen to keep the drawing cheap.
 const DRAWS: u32 = 8;
-/// A trial ends after this many passes at the latest.
+/// A trial ends after this many passes at the latest. The value trades finishing a slow trial
+/// against starting a new one, and was chosen, not derived.
 const PASSES: usize = 6;
-/// Gauss–Newton steps before each of its scans.
+/// A trial takes this many Gauss–Newton steps before each scan. The number was chosen to be small,
+/// since most trials are thrown away.
 const STEPS: usize = 2;
-/// It must explain more by this share, which is above rounding.
+/// A trial replaces the fit only if it explains more by this share. The value was chosen to lie
+/// above rounding errors, so that finding the same optimum again changes nothing.
 const GAIN: f64 = 1e-7;
 
 pub struct Escape {

@@ -1,28 +1,62 @@
-//! Moves all dipoles together between the grid points.
+//! Moves all dipoles together to their best positions between the grid points.
 //!
-//! Damped Gauss–Newton steps on `tr(Π_A C)`. With `d` the derivatives of the topographies and
-//! `P = A⁺CA⁺ᵀ`, half the gradient is `dᵀQCA⁺ᵀ` and half the curvature is `dᵀQd ∘ P`. Noise of
-//! level `μ` adds `μ(AᵀA)⁻¹` to `P` but nothing to the true curvature, so it is taken out.
+//! This is a nonlinear least-squares fit by damped Gauss–Newton (Levenberg–Marquardt) steps, which
+//! maximise the explained energy. Each dipole's parameters are its offset from its grid point and
+//! its orientation, and the lead field between the points is interpolated.
+//!
+//! Let `d` be the derivatives of the topographies by those parameters, and `P = A⁺CA⁺ᵀ` the
+//! products of the dipoles' waveforms. Then half the gradient is `dᵀQCA⁺ᵀ`, and half the curvature
+//! is `dᵀQd ∘ P`. Noise of level `σ²` adds `σ²(AᵀA)⁻¹` to `P` but nothing to the true curvature, so
+//! that term is taken out.
 
 use super::interpolate::LocalFields;
 use crate::model::Vec3;
 use crate::numeric::{Vectors, add_scaled, cholesky, dot, for_each_product, solve_cholesky};
 use crate::solver::scan::{Residual, Search, Source, SourceSpace, Sources, Span};
 
-/// How far a dipole may be from its grid point, in spacings: to the corner of its cell.
+/// A dipole may be this many grid spacings from its grid point. That is `√3 / 2`, the distance to a
+/// corner of the point's cell, so every position in the grid can be reached.
 const MOST_OFFSET: f64 = 0.87;
-/// Beyond this it is assigned to a nearer grid point. The margin over a half keeps it from
-/// alternating between two.
+/// Beyond this many spacings, a dipole is assigned to a nearer grid point if there is one. The
+/// value was chosen a little above a half, so that a dipole midway does not alternate between two.
 const REASSIGN_OFFSET: f64 = 0.6;
-/// Two dipoles can mimic a quadrupole with huge opposed moments. None may come closer than this
-/// to the span of the others, as a squared sine.
+/// Two dipoles can mimic a quadrupole with huge opposite moments. So no step may bring a topography
+/// closer than this to the span of the others, as the squared sine of the angle. The value was
+/// chosen, not derived. At it, a moment's noise is ten times that of a lone dipole.
 const LEAST_SEPARATION: f64 = 0.01;
-/// A step is not worth taking if it gains less than this share of one sample's noise variance.
+/// The fit ends when a step would gain less than this share of one sample's noise variance. Such a
+/// step is about a tenth of the position's standard error.
 const NEGLIGIBLE: f64 = 0.01;
+/// In data without noise, the fit ends when a step would gain less than this share of the explained
+/// energy. The value was chosen to lie above rounding errors.
+const NEGLIGIBLE_SHARE: f64 = 1e-10;
+/// The other grid point must be nearer by this many spacings, a margin that was chosen like that of
+/// [`REASSIGN_OFFSET`].
+const REASSIGN_GAIN: f64 = 0.1;
+/// The damping is the share by which the curvature's diagonal is raised, which shortens the step.
+/// It was chosen to start this low because the grid's best point is already near the optimum.
+const FIRST_DAMPING: f64 = 1e-4;
+/// The damping falls by this factor after a step that succeeds, and rises by it after one that
+/// fails, as is usual for Levenberg–Marquardt.
+const DAMPING_FACTOR: f64 = 10.0;
+/// After a failed step the damping is at least this. The value was chosen so that a live update
+/// does not spend its few steps on dampings that change next to nothing.
+const DAMPING_AFTER_FAILURE: f64 = 0.1;
+/// The noise that is taken out of `P` is at most this share of the weakest dipole's own energy. Any
+/// value below 1 leaves that dipole some curvature, and this one was chosen, not derived.
+const MOST_NOISE_SHARE: f64 = 0.8;
+/// A dipole at [`MOST_OFFSET`] is kept from moving further out by adding this many times its own
+/// curvature in that direction. The value was chosen to stop it without spoiling the equations'
+/// condition.
+const PIN_STIFFNESS: f64 = 100.0;
+/// A dipole counts as being at [`MOST_OFFSET`] from this share of it on. Any value just below 1
+/// would do.
+const EDGE_SHARE: f64 = 0.99;
 
 pub struct GaussNewton {
     pub(super) fields: LocalFields,
-    /// Per dipole: three offsets, then its weights.
+    /// The number of parameters per dipole: three for its offset, and then those of its
+    /// orientation.
     pub(super) width: usize,
     /// `d` and `Bᵀd`
     derivatives: Vectors<f64>,
@@ -62,14 +96,14 @@ impl GaussNewton {
     pub fn run(&mut self, search: &mut Search, sources: &mut Sources, steps: usize) {
         let at_start = search.objective(sources);
         self.start.copy_from(sources);
-        let (mut explained, mut damping, mut is_linearised) = (at_start, 1e-4, false);
+        let (mut explained, mut damping, mut is_linearised) = (at_start, FIRST_DAMPING, false);
         let (mut negligible, mut closest) = (0.0, 0.0);
         for _ in 0..steps {
             if !is_linearised {
                 let residual = search.span.residual(&search.window);
                 self.linearise(&search.space, &search.span, sources, residual);
-                negligible =
-                    (NEGLIGIBLE * residual.level() / residual.samples).max(1e-10 * explained);
+                negligible = (NEGLIGIBLE * residual.level() / residual.samples)
+                    .max(NEGLIGIBLE_SHARE * explained);
                 (closest, is_linearised) = (separation(&search.span).min(LEAST_SEPARATION), true);
             }
             let gain = self.find_step(sources, damping);
@@ -84,12 +118,12 @@ impl GaussNewton {
                         .iter_mut()
                         .for_each(|source| self.reassign_point(&search.space, source));
                     (explained, damping, is_linearised) =
-                        (search.objective(sources), damping / 10.0, false);
+                        (search.objective(sources), damping / DAMPING_FACTOR, false);
                     continue;
                 }
                 sources.copy_from(&self.previous);
             }
-            damping = (damping * 10.0).max(0.1);
+            damping = (damping * DAMPING_FACTOR).max(DAMPING_AFTER_FAILURE);
         }
         // Neighbouring quadratics differ slightly, so a change of grid point can lose more than the step gained.
         if explained < at_start {
@@ -147,7 +181,7 @@ impl GaussNewton {
         }
         let weakest =
             (0..span.count).map(|index| span.unique_energy(index)).fold(f64::INFINITY, f64::min);
-        let level = residual.level().min(0.8 * weakest);
+        let level = residual.level().min(MOST_NOISE_SHARE * weakest);
         for (i, j) in (0..sources.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
             let power = span.power(i, j);
             let signal = power - level * span.inverse_gram(i, j);
@@ -178,7 +212,7 @@ impl GaussNewton {
             let entry = |i: usize, j: usize| (first + i) * size + first + j;
             let stiffness =
                 (0..width).map(|i| self.curvature[entry(i, i)].abs()).sum::<f64>() + 1e-100;
-            let pin = if pinned(index, source) { 100.0 * stiffness } else { 0.0 };
+            let pin = if pinned(index, source) { PIN_STIFFNESS * stiffness } else { 0.0 };
             for i in 0..width {
                 self.factor[entry(i, i)] +=
                     damping * self.curvature[entry(i, i)].abs() + 1e-12 * stiffness;
@@ -207,7 +241,7 @@ impl GaussNewton {
             for ((at_edge, source), step) in at_edge.iter_mut().zip(sources).zip(step.chunks(width))
             {
                 let outward = source.offset.dot(&Vec3::from_row_slice(&step[..3])) > 0.0;
-                *at_edge |= outward && source.offset.norm() > 0.99 * MOST_OFFSET;
+                *at_edge |= outward && source.offset.norm() > EDGE_SHARE * MOST_OFFSET;
             }
             if !at_edge.contains(&true) {
                 break;
@@ -246,8 +280,8 @@ impl GaussNewton {
             .filter(|&point| space.to_moment(point).amax() > 0.0);
         let nearest =
             detectable.min_by(|&a, &b| offset_from(a).norm().total_cmp(&offset_from(b).norm()));
-        if let Some(point) =
-            nearest.filter(|&point| offset_from(point).norm() < source.offset.norm() - 0.1)
+        if let Some(point) = nearest
+            .filter(|&point| offset_from(point).norm() < source.offset.norm() - REASSIGN_GAIN)
         {
             source.weights = space.to_weights(point) * self.moment(space, source);
             (source.point, source.offset) = (point, offset_from(point));

@@ -11,7 +11,17 @@ use nalgebra::{Matrix3, SMatrix, SVector};
 use std::array::from_fn;
 use std::ops::{Add, Mul};
 
+/// A quadratic in three coordinates has this many terms beside the constant one.
 const TERMS: usize = 9;
+/// At the grid's edge, the neighbours may not determine every coefficient. This ridge on the linear
+/// terms keeps the fit solvable there, and was chosen too small to matter elsewhere.
+const SLOPE_RIDGE: f64 = 1e-9;
+/// The ridge on the quadratic terms was chosen far larger, so that where the neighbours leave a
+/// choice, the field is taken to change linearly.
+const CURVATURE_RIDGE: f64 = 1e-5;
+/// A neighbour's share in a coefficient is dropped below this, which is about the precision of the
+/// 32-bit lead field. That saves the work of adding it.
+const LEAST_SHARE: f64 = 1e-7;
 type Terms = SVector<f64, TERMS>;
 
 fn terms(at: &Vec3) -> Terms {
@@ -140,17 +150,18 @@ where
 /// Each neighbour's share in each coefficient. Near ones count most, since the cubic rest grows with distance.
 fn least_squares(offsets: &[Vec3; NEIGHBOURS]) -> [Terms; NEIGHBOURS] {
     let weighted = |offset: &Vec3| terms(offset) / offset.norm_squared().max(1.0).powi(3);
-    // The ridge settles what a point at the grid's edge leaves open, in favour of no curvature.
-    let ridge = Terms::from_fn(|term, _| if term < 3 { 1e-9 } else { 1e-5 });
+    let ridge = Terms::from_fn(|term, _| if term < 3 { SLOPE_RIDGE } else { CURVATURE_RIDGE });
     let mut normal = SMatrix::<f64, TERMS, TERMS>::from_diagonal(&ridge);
     offsets.iter().for_each(|offset| normal += weighted(offset) * terms(offset).transpose());
     let inverse = normal.cholesky().map_or(SMatrix::zeros(), |factor| factor.inverse());
     offsets.map(|offset| {
-        (inverse * weighted(&offset)).map(|share| if share.abs() > 1e-7 { share } else { 0.0 })
+        (inverse * weighted(&offset))
+            .map(|share| if share.abs() > LEAST_SHARE { share } else { 0.0 })
     })
 }
 
-/// The quadratics used last, the newest first.
+/// A cache of the quadratics that were used last, the newest first. It has room for a few per
+/// dipole.
 pub struct LocalFields {
     pub spacing: f64,
     recent: Vec<LocalField>,

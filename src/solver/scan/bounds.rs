@@ -1,22 +1,49 @@
-//! An upper bound on a point's score from an approximation of its topography, one point per SIMD lane.
+//! Proves that a grid point cannot be the best one, without computing its exact score.
 //!
-//! A topography is `l = m + r`, where only `m` is known. Its score is `‖YᵀQl‖² / (1 + μ − ‖Bᵀl‖²)`,
-//! where `‖YᵀQl‖ ≤ ‖YᵀQm‖ + e` and `‖Bᵀl‖ ≤ ‖Bᵀm‖ + d`. If the rest `r` is no longer than `ε`, then
-//! `d = ε`, and `e = εs` for any `s² ≥ λmax(QCQ)`. For a free orientation `m` has a column per
-//! direction. Then `(√x + e)² ≤ (1 + e/t)x + e² + et`, which holds for any `t > 0`, turns both into
-//! quadratic forms, whose largest ratio is an eigenvalue.
+//! The exact score needs the point's whole topography, and reading those of all points is what
+//! makes a plain scan slow. The index holds a compressed topography and the size of what was lost.
+//! From these two, this file computes a number that the score cannot exceed. A point whose bound is
+//! below the *floor*, the score to beat, is skipped. Several points are treated at once, one in
+//! each lane of a SIMD register.
 //!
-//! Many dipoles leave little of any topography, and an error of `2d‖Bᵀm‖` in the denominator is then
-//! more than all of it. If `r` is orthogonal to `m`, that error is also at most `2ε‖Qm‖`, which is small.
+//! # The bound
+//!
+//! With the symbols of [`crate::solver`], the score of a topography `l` is
+//! `‖YᵀQl‖² / (1 + μ − ‖Bᵀl‖²)`. The code calls the numerator the *top*, and `‖Bᵀl‖²`, which is the
+//! part of `l` that the other dipoles can imitate, the *overlap*.
+//!
+//! Write `l = m + r`, where `m` is the compressed topography and the rest `r` is no longer than
+//! `ε`. The triangle inequality gives `‖YᵀQl‖ ≤ ‖YᵀQm‖ + e` and `‖Bᵀl‖ ≤ ‖Bᵀm‖ + d`. Here `d = ε`,
+//! and `e = εs` for any `s²` that is at least the largest eigenvalue of `QCQ`. Putting both into
+//! the score bounds it.
+//!
+//! # Free orientations
+//!
+//! The bound must then hold for every orientation, and `m` has a column for each direction. The
+//! inequality `(√x + e)² ≤ (1 + e/t)x + e² + et` holds for any `t > 0`, and is exact at `t = √x`.
+//! It turns the numerator and the denominator into quadratic forms in the orientation, and the
+//! largest ratio of two such forms is a generalised eigenvalue.
+//!
+//! # Many dipoles
+//!
+//! When many dipoles are projected out, which the code calls *crowded*, little is left of any
+//! topography. The denominator is then small, and its error of `2d‖Bᵀm‖` can exceed it, so that
+//! nothing is ruled out. But if `r` is orthogonal to `m`, that error is also at most `2ε‖Qm‖`,
+//! which is small in just this case.
 
 use super::pencil::{Small, all_definite, largest_ratio};
 use crate::numeric::Lanes;
 use pulp::Simd;
 
-/// The `t` of the quick test: for the top as a share of the usual `‖YᵀQl‖`, and for the bottom. Any
-/// values are safe, and these are near `√x` for the points that come close to winning.
+/// The quick test uses one `t` for all points. For the numerator, it is this share of the `‖YᵀQl‖`
+/// of a point that just reaches the floor. Any value gives a true bound, and this one was chosen
+/// near the `√x` of the points that come close to winning, where tightness matters.
 const USUAL_TOP: f32 = 0.85;
+/// The quick test's `t` for the denominator, chosen in the same way as a usual `‖Bᵀm‖`.
 const USUAL_OVERLAP: f32 = 0.4;
+/// The quick test lowers the floor by this share, so that its own rounding cannot rule out a
+/// winner. The value was chosen generously, at about 170 times the precision of `f32`.
+const ROUNDING_MARGIN: f32 = 2e-5;
 
 /// The bits of a point's bound, and the point. The bits of positive floats sort as the floats do.
 pub type Candidate = (u32, u32);
@@ -34,8 +61,8 @@ pub struct BoundConstants {
     pub top_rounding: f32,
     /// `1 + μ`, less what rounding may have taken from `‖Bᵀm‖²`.
     pub unit_length: f32,
-    /// In a crowd, about `‖Ql‖` of the points that come close to winning, else 1. Any value is safe, and a good one
-    /// makes the bounds tight.
+    /// When crowded, a guess at `‖Ql‖` of the points that come close to winning, else 1. Any value
+    /// gives a true bound, and a good one makes it tight.
     pub usual_length: f32,
     /// Whether to take the bound for many dipoles, which needs `r` to be orthogonal to `m`.
     pub is_crowded: bool,
@@ -59,7 +86,8 @@ pub struct Terms<S: Simd, const K: usize> {
 }
 
 impl<S: Simd, const K: usize> Terms<S, K> {
-    /// Whether no point of the block scores above the floor. It takes no roots and divides no registers.
+    /// The quick test: whether it is certain that none of the register's points scores above the
+    /// floor. It avoids square roots and divisions of registers, which are slow.
     #[inline(always)]
     pub fn is_below_floor(&self, constants: &BoundConstants) -> bool {
         let simd = self.top_error.0;
@@ -70,7 +98,7 @@ impl<S: Simd, const K: usize> Terms<S, K> {
             [Lanes::splat(simd, top_t), Lanes::splat(simd, top_t.recip())],
             [Lanes::splat(simd, overlap_t), Lanes::splat(simd, overlap_t.recip())],
         );
-        let per_floor = Lanes::splat(simd, (1.0 + 2e-5) / constants.floor);
+        let per_floor = Lanes::splat(simd, (1.0 + ROUNDING_MARGIN) / constants.floor);
         for i in 0..K {
             for j in 0..i + 1 {
                 margin[i][j] = margin[i][j].minus(per_floor, top[i][j]);

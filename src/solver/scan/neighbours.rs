@@ -5,11 +5,22 @@ use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
-/// The cube around a point of a volume grid.
+/// A point has this many neighbours: the others of the 3 × 3 × 3 cube around it in a volume grid.
 pub const NEIGHBOURS: usize = 26;
-/// The search for them starts within this many metres, and widens by this factor until it has enough.
+/// The search for them starts within this many metres, which is less than any usual grid's spacing.
 const LEAST_REACH: f64 = 1e-3;
+/// It widens by this factor until it has enough. A smaller factor needs more rounds, and a larger
+/// one finds more points to sort.
 const GROWTH: f64 = 1.3;
+/// A distance counts as that of a cubic lattice to within this share, which was chosen to allow for
+/// rounded positions.
+const LATTICE_TOLERANCE: f64 = 0.01;
+/// In a lattice, more than this share of the points have their nearest neighbour at one spacing.
+/// The value was chosen to allow for stray points at the edge.
+const LEAST_REGULAR_SHARE: f64 = 0.9;
+/// More than this share of them also have the whole cube around them, which no point of a surface
+/// has. It was chosen this low since a coarse grid is mostly edge.
+const LEAST_INNER_SHARE: f64 = 0.05;
 
 pub struct Neighbours {
     /// Per point, nearest first. A grid with too few points repeats the point itself.
@@ -58,11 +69,13 @@ impl Neighbours {
             |point: usize, order: usize| (points[self.of(point)[order]] - points[point]).norm();
         let spacing = (0..points.len()).map(|point| distance(point, 0)).min_by(f64::total_cmp)?;
         let share_at = |order: usize, expected: f64| {
-            let fits = |&point: &usize| (distance(point, order) / expected - 1.0).abs() < 0.01;
+            let fits = |&point: &usize| {
+                (distance(point, order) / expected - 1.0).abs() < LATTICE_TOLERANCE
+            };
             (0..points.len()).filter(fits).count() as f64 / points.len() as f64
         };
-        let is_lattice =
-            share_at(0, spacing) > 0.9 && share_at(NEIGHBOURS - 1, 3f64.sqrt() * spacing) > 0.05;
+        let is_lattice = share_at(0, spacing) > LEAST_REGULAR_SHARE
+            && share_at(NEIGHBOURS - 1, 3f64.sqrt() * spacing) > LEAST_INNER_SHARE;
         is_lattice.then_some(spacing)
     }
 }

@@ -26,8 +26,15 @@ const CROWDED: f32 = std::f32::consts::FRAC_1_SQRT_2;
 const LEAST_USUAL_LENGTH: f64 = 0.1;
 
 /// Once a few sources have this share of the energy, a further dipole's score can be as small as
-/// the rounding errors of 16-bit vectors, and the bounds would rule out few points.
+/// the rounding errors of 16-bit vectors, and the bounds would rule out few points. More precise
+/// products are then used, which cost more. The share was chosen, not derived.
 const DOMINANT_SHARE: f64 = 0.6;
+/// Exact scores are cheaper several at a time, so this many of the candidates at the top of the
+/// heap are offered for scoring along with the best. The number was chosen, not derived.
+const LOOK_AHEAD: usize = 24;
+/// The bound on the largest eigenvalue is multiplied by this, which was chosen to cover its
+/// rounding to 32 bits many times over.
+const EIGENVALUE_MARGIN: f64 = 1.0001;
 
 pub struct Search {
     pub space: Arc<SourceSpace>,
@@ -165,7 +172,7 @@ impl Search {
         let size = (self.space.rank() + self.span.count).min(self.window.count()) as f64;
         let mean = (self.window.energy() - self.span.explained()).max(0.0) / size;
         let variance = self.span.residual_norm_squared(&self.window) / size - mean * mean;
-        1.0001 * (mean + (variance.max(0.0) * (size - 1.0)).sqrt())
+        EIGENVALUE_MARGIN * (mean + (variance.max(0.0) * (size - 1.0)).sqrt())
     }
 
     /// One point's score, with the span projected out.
@@ -201,7 +208,8 @@ impl Search {
         loop {
             let point = self.candidates.peek().copied().filter(is_open)?.1 as usize;
             // The top of the heap holds the points that are likely to follow.
-            let likely = self.candidates.as_slice().iter().take(24).filter(|entry| is_open(entry));
+            let likely =
+                self.candidates.as_slice().iter().take(LOOK_AHEAD).filter(|entry| is_open(entry));
             self.exact.prepare(&self.space, &self.window, likely.map(|entry| entry.1 as usize));
             self.candidates.pop();
             let found = self.exact.score_above(&self.space, &self.window, &self.span, point, floor);

@@ -12,7 +12,8 @@ use pulp::Arch;
 use rayon::prelude::*;
 use std::sync::OnceLock;
 
-/// A direction this much weaker than a point's strongest is dropped, as a radial one is in a MEG sphere.
+/// A direction whose field is below this share of the point's strongest is dropped, as a radial one
+/// is in a MEG sphere. The value was chosen to lie well above the rounding of a 32-bit lead field.
 const SILENT: f64 = 1e-4;
 /// How many points are whitened in one matrix product.
 const CHUNK: usize = 128;

@@ -1,15 +1,21 @@
-//! An orthonormal basis `B = AT` of some dipoles' topographies `A`, and `Q = I − BBᵀ`.
+//! The span of some dipoles' topographies `A`, and what it explains of the window.
 //!
-//! A topography with a ridge `μ` is lengthened by `√μ` in a dimension of its own, where the data
-//! are zero. `B` is then the sensors' part of an orthonormal basis, `TTᵀ = (AᵀA + diag μ)⁻¹`, and what is
-//! explained is the ridge regression's `‖Y‖² − min(‖Y − AS‖² + Σ μᵢ‖sᵢ‖²)`.
+//! It is kept as an orthonormal basis `B = AT`, which Gram–Schmidt gives. `Q = I − BBᵀ` projects it
+//! out.
+//!
+//! A ridge `μ` is handled by giving the topography one more, imaginary sensor of its own, with the
+//! value `√μ`, at which the data are zero. `B` is then the real sensors' part of an orthonormal
+//! basis, and `TTᵀ = (AᵀA + diag μ)⁻¹`. The explained energy becomes that of a ridge regression on
+//! the waveforms `S`: `‖Y‖² − min(‖Y − AS‖² + Σ μᵢ‖sᵢ‖²)`.
 
 use super::source::Source;
 use crate::numeric::{Vectors, add_scaled, dot, scale};
 use crate::signal::Window;
 use nalgebra::DMatrix;
 
-/// The squared length below which a topography lies in the span of the others.
+/// If less than this squared length is left of a topography once the other dipoles are projected
+/// out, it counts as lying in their span. The value was chosen to lie above the rounding errors of
+/// the 32-bit lead field, which the score would otherwise divide by.
 pub const IN_SPAN: f64 = 1e-5;
 
 pub struct Span {

@@ -8,7 +8,8 @@ use crate::solver::scan::columns::Columns;
 use pulp::Arch;
 use rayon::prelude::*;
 
-/// The principal axes are fitted to about this many topographies.
+/// The principal axes are fitted to about this many topographies. More would fit them better, and
+/// take longer to build.
 const SAMPLE: usize = 2000;
 /// How many points are rotated in one matrix product.
 const CHUNK: usize = 32;

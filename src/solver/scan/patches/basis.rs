@@ -3,7 +3,8 @@
 use crate::numeric::{longest_combination, sorted_eigen};
 use nalgebra::{DMatrix, DMatrixView};
 
-/// Basis vectors per patch.
+/// Each patch has this many basis vectors. More give tighter bounds, and cost more for each point
+/// and patch.
 pub const DEPTH: usize = 24;
 
 /// [`DEPTH`] rows close to the leading left singular vectors, strongest first, by one step of

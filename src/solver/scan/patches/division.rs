@@ -29,6 +29,7 @@ const BLOCK: usize = 8;
 const PATCHES_PER_LEFTOVER: f64 = 150.0;
 /// Testing a group of patches pays if they hold this many blocks of topographies, from the same timings.
 const WORTH_PRUNING: usize = 64;
+/// There are never more patches than this, which bounds the memory and the time to build them.
 const MOST_PATCHES: usize = 4096;
 /// With fewer topographies per patch than this, a flat pass was faster in the same timings.
 const LEAST_PAYING_SIZE: usize = 4 * DEPTH;

@@ -1,4 +1,8 @@
-//! Rules out whole patches, one per SIMD lane.
+//! Proves for a whole patch of grid points at once that none of them can be the best. Several patches
+//! are tested together, one per SIMD lane.
+//!
+//! A patch's topographies lie within `ε` of the subspace with the basis `U`, and `τ²` is the score to
+//! beat. The argument is that of `scan/bounds.rs`, applied to the whole subspace.
 //!
 //! No point of a patch scores above `τ²` if `‖YᵀQu‖ + η < τ‖Qu‖` for every unit `u` in its subspace,
 //! where `η = ε(s + τ)` and `s² ≥ λmax(QCQ)`. Since `(x + η)² ≤ (1 + t)x² + (1 + 1/t)η²` for any `t > 0`,
@@ -14,12 +18,16 @@ use crate::numeric::Lanes;
 use crate::solver::scan::bounds::BoundConstants;
 use pulp::Simd;
 
-/// The `‖Qu‖` for which `t` is chosen best, as a share of that of the points that nearly win.
+/// `t` is set to make the test tightest where `‖Qu‖` is this share of its value at the points that
+/// nearly win. Any value is safe, and this one was chosen, not derived.
 const USUAL_LENGTH: f32 = 0.6;
-/// `λ / τ²` is this times `s / τ`, within these limits, and times the fourth power of the usual `‖Ql‖`.
-/// Any value is safe. This rule has ruled out the most on real and simulated data with up to eight dipoles.
+/// `λ / τ²` is this factor times the ratio `s / τ` times the fourth power of the usual `‖Ql‖`. Any
+/// value is safe. With the two limits below, this rule rules out the most patches on real and
+/// simulated data with up to eight dipoles.
 const PENALTY: f32 = 0.01;
+/// In that rule, `s / τ` counts as at least this.
 const LEAST_NOISE_RATIO: f32 = 2.0;
+/// In that rule, `s / τ` counts as at most this.
 const MOST_NOISE_RATIO: f32 = 4.0;
 /// How many rows are factorised together.
 const ROWS: usize = 4;
