@@ -2,7 +2,8 @@
 
 use super::{Vec3, Volume};
 
-/// A position belongs to the nearest grey matter within this distance, in metres.
+/// A position belongs to the nearest grey matter within this distance, in metres. The value was
+/// chosen to be about a dipole's error at best: a larger one names more positions, and less surely.
 const REACH: f64 = 0.010;
 /// In `Atlas::steps`: no grey matter in this row is near enough to count.
 const FAR: i8 = i8::MAX;

@@ -2,8 +2,9 @@
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Firing {
-    /// The moment that it aims at, and its place in the configuration's `triggers`.
+    /// Its *aim*: the moment at which the stimulus should arrive.
     pub(crate) time: f64,
+    /// Its place in the configuration's `triggers`.
     pub(crate) index: usize,
     /// What a trigger box is sent.
     pub(crate) code: u8,

@@ -6,7 +6,8 @@ use super::{
 use crossbeam_channel::{Receiver, Sender, bounded};
 use tracing::{debug, info, warn};
 
-/// How many notices can wait to be read. Later ones are dropped.
+/// This many notices can wait to be read, and later ones are dropped. The number was chosen to be
+/// generous, since the queue cannot grow on the engine's threads.
 const WAITING: usize = 4096;
 
 /// Something that the operator should hear of. The engine queues these, since it cannot log.

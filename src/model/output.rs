@@ -37,8 +37,13 @@ pub struct Dipole {
     pub amplitude: f64,
     /// The 95 % confidence volume in m³, or NaN where positions are tied to the grid.
     pub volume: f64,
-    /// How far off the position may be, in metres. It holds the source about 9 times in 10,
-    /// counting the background and the head model's error.
+    /// How far off the position may be, in metres, counting other brain activity and the head
+    /// model's error.
+    ///
+    /// It holds the source about 9 times in 10, but only with a noise estimate and where that
+    /// source dominates the window. The estimate can be a covariance, a baseline, or the flanks,
+    /// which are the frequency bands on either side of the pass band. With the default noise, the
+    /// radius says only how well the dipole is placed for whatever is strongest.
     pub radius: f64,
     /// The position in MNI coordinates, in metres, if the configuration has `anatomy`.
     pub mni: Option<[f64; 3]>,
@@ -56,7 +61,8 @@ pub struct Update {
     pub time: f64,
     /// Whether there is a fit.
     pub status: Status,
-    /// A source keeps its slot while it lasts. All are empty unless the status is valid.
+    /// One place, or *slot*, for each dipole that may be fitted. A source keeps its slot while it
+    /// lasts, so the same index follows the same source. All are empty unless the status is valid.
     pub slots: Vec<Option<Dipole>>,
     /// The share of the whitened window's energy that the dipoles explain; NaN without a fit.
     pub gof_percent: f64,
@@ -111,7 +117,7 @@ pub enum Output<'a> {
     /// A trigger fired.
     #[non_exhaustive]
     Trigger {
-        /// The moment that it aims at.
+        /// Its aim: the moment at which the stimulus should arrive, on the clock of the samples.
         time: f64,
         /// Its place in the configuration's `triggers`.
         index: usize,

@@ -9,6 +9,9 @@ const STRONGEST: usize = 5;
 const FIELD_OVER_GRADIENT: f64 = 0.04;
 /// The brain's potentials at the scalp over its fields at the helmet, in V/T: about 10 µV for 250 fT.
 const VOLTS_PER_TESLA: f64 = 4e7;
+/// A channel is named only if its weight is at least this share of the largest, since less rounds
+/// to 0 at two decimals.
+const LEAST_NAMED_WEIGHT: f32 = 0.005;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct RegionMap {
@@ -33,7 +36,7 @@ impl RegionMap {
         let weights: Vec<f32> =
             sized.iter().map(|w| ((1e3 * w / largest).round() / 1e3) as f32).collect();
         let mut order: Vec<usize> =
-            (0..weights.len()).filter(|&s| weights[s].abs() >= 0.005).collect();
+            (0..weights.len()).filter(|&s| weights[s].abs() >= LEAST_NAMED_WEIGHT).collect();
         order.sort_by(|&a, &b| weights[b].abs().total_cmp(&weights[a].abs()));
         let named = order
             .iter()

@@ -5,11 +5,13 @@
 
 use std::collections::VecDeque;
 
-/// Samples are remembered for this many seconds, which is several of the longest chunks.
+/// Samples are remembered for this many seconds, which was chosen to span several of the longest
+/// chunks.
 const MEMORY: f64 = 10.0;
 /// Nor are more than this many remembered, which take 6 MB.
 const MOST_SAMPLES: usize = 1 << 18;
-/// Two stamps are the same to within this share of a step. It keeps neighbours apart.
+/// Two stamps count as the same to within this share of a step. Any value below a half keeps
+/// neighbouring samples apart.
 const SAME_STAMP: f64 = 0.25;
 
 /// A digest of a sample's values, given as their bits. Samples that differ in one value always differ in it.

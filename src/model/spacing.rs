@@ -2,15 +2,21 @@
 //!
 //! Exact stamps lie a whole number of periods apart, to within rounding. Jitter hardly ever does.
 
-/// How long a sender must have been exact before a step of any size counts as a gap, in seconds.
+/// A sender's stamps count as exact once they have been so for this many seconds. The value trades
+/// finding lost samples from the start against trusting a short run of even stamps, and was chosen,
+/// not derived.
 const FIRST_EXACT: f64 = 0.25;
-/// The stamps of a long chunk are evenly spaced, however much the chunk as a whole jitters. So a
-/// sender that has jittered must be exact for longer than this, the longest chunk in seconds.
+/// The stamps within a chunk are evenly spaced, however much the chunk as a whole jitters. So a
+/// sender that has jittered must be exact for this many seconds, which was chosen to be longer than
+/// any usual chunk.
 const LONGEST_CHUNK: f64 = 2.5;
 /// The true period may be off the declared one by this share. Crystals stay far within it.
 const PERIOD_TOLERANCE: f64 = 0.01;
-/// A step is whole to within this share of a period, plus the rounding of stamps to microseconds.
+/// A step between stamps counts as a whole number of periods to within this share of a period. The
+/// value was chosen so small that a jittered step seldom passes by chance.
 const STEP_TOLERANCE: f64 = 0.002;
+/// This many seconds are added to that tolerance, since some senders round their stamps to
+/// microseconds.
 const ROUNDING: f64 = 1e-6;
 /// The true period is a running mean over about this many steps, which averages their rounding out.
 const PERIOD_MEMORY: f64 = 16.0;

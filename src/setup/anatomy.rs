@@ -10,13 +10,21 @@ use std::path::Path;
 use std::sync::Arc;
 use tracing::{info, warn};
 
-/// Two transforms disagree if they put some point of a head further apart than this, in metres.
+/// Two transforms disagree if they put some point of a head further apart than this, in metres. The
+/// value was chosen to lie above the rounding in files and below the error of a coregistration.
 const SAME_PLACE: f64 = 0.0005;
-/// The median distance between a digitised head and its own scalp is 1 to 3 mm.
+/// The median distance between a digitised head and its own scalp is 1 to 3 mm. Above this one, in
+/// metres, there is a warning.
 const DOUBTFUL_GAP: f64 = 0.005;
+/// Above this median distance the subject is refused. It was chosen as five times the largest usual
+/// one.
 const WRONG_GAP: f64 = 0.015;
-/// A volume source space fills the inner skull, so some of it lies outside the brain.
+/// A forward solution is refused if more than this share of its points lie far outside the brain.
+/// The value was chosen generously, since a volume source space fills the inner skull and so has
+/// some there.
 const MOST_OUTSIDE: f64 = 0.25;
+/// Transforms are compared this many metres from the origin, which is about an adult head's radius.
+const BRAIN_REACH: f64 = 0.09;
 
 /// A subject whose transform is settled.
 pub struct Coregistered {
@@ -198,6 +206,7 @@ fn transform(
 
 /// How far two transforms take the same point apart, at most, over the outermost points of a brain.
 fn apart(one: &Transform, other: &Transform) -> f64 {
-    let points = (0..3).flat_map(|axis| [-0.09, 0.09].map(|reach| Vec3::ith(axis, reach)));
+    let points =
+        (0..3).flat_map(|axis| [-BRAIN_REACH, BRAIN_REACH].map(|reach| Vec3::ith(axis, reach)));
     points.map(|point| (one.apply(&point) - other.apply(&point)).norm()).fold(0.0, f64::max)
 }

@@ -1,6 +1,6 @@
 //! An input made up from a configuration's own files, to check it while there is no recording.
 
-use super::{caps, header, labels};
+use super::{caps, labels};
 use crate::config::{Config, UnitOverride};
 use crate::formats::{fif, montage, opm_table};
 use crate::model::{Channel, ChannelKind, Header};
@@ -34,7 +34,7 @@ impl Config {
             config
                 .input
                 .bads
-                .retain(|bad| !labels::places(bad, &header::names(&header)).is_empty());
+                .retain(|bad| !labels::places(bad, &labels::names(&header)).is_empty());
             config.events.iter_mut().for_each(|events| {
                 (events.channel, events.stream) = (None, Some(Default::default()));
             });

@@ -1,7 +1,6 @@
 //! Caps whose order of electrodes their maker fixes, which `input.labels` can name.
 
-use super::header::names;
-use super::labels::places;
+use super::labels::{names, places};
 use crate::head::may_be_electrode;
 use crate::model::Header;
 use crate::{Error, Result};

@@ -1,7 +1,6 @@
 //! Where the events come from.
 
-use super::header::names;
-use super::labels;
+use super::labels::{self, names};
 use super::rate::check_span;
 use crate::config::Events;
 use crate::model::{ChannelKind, Header};

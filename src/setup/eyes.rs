@@ -1,8 +1,7 @@
 //! The signals in which blinks are looked for when MEG is fitted.
 
 use super::head_model::HeadModel;
-use super::header::names;
-use super::labels;
+use super::labels::{self, names};
 use super::noise::sensor_names;
 use crate::head::Field;
 use crate::model::{ChannelKind, Header, Vec3};

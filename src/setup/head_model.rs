@@ -1,8 +1,8 @@
 //! The sensors to fit and their lead field, from a forward solution or a built-in model.
 
 use super::anatomy::Coregistered;
-use super::header::{check_grades, names, no_match};
-use super::labels;
+use super::header::{check_grades, no_match};
+use super::labels::{self, names};
 use crate::config::{Config, EEG, Head, MEG, SensorChoice};
 use crate::formats::fif::{self, Forward};
 use crate::formats::montage::{self, Montage};
@@ -13,13 +13,22 @@ use crate::{Error, Result};
 use std::path::Path;
 use tracing::{info, warn};
 
-/// A forward solution whose sensors lie further than this from the input's was made for another
-/// head position or another cap.
+/// A forward solution whose sensors lie further than this from the input's, in metres, was made for
+/// another head position or another cap. The value was chosen to lie above the error of digitising.
 const MISPLACED: f64 = 0.005;
-/// How far a forward solution and a sphere move nine dipoles in ten at most, in metres.
-/// docs/accuracy.md says where these come from.
-const EEG_ERRORS: [f64; 2] = [0.010, 0.023];
-const MEG_ERRORS: [f64; 2] = [0.005, 0.010];
+/// The head model alone moves nine dipoles in ten by less than this, in metres, for EEG in a
+/// sphere. It is checked on sources from a real head's BEM with next to no background, where the
+/// radius holds 94 % of them (docs/accuracy.md).
+const EEG_SPHERE_ERROR: f64 = 0.023;
+/// The same for EEG with a forward solution, whose conductivities and coregistration are never
+/// exact. It is an estimate, not a measurement.
+const EEG_FORWARD_ERROR: f64 = 0.010;
+/// The same for MEG in a sphere. It is an estimate, and lower than for EEG because the skull hardly
+/// distorts magnetic fields.
+const MEG_SPHERE_ERROR: f64 = 0.010;
+/// The same for MEG with a forward solution, where mostly the coregistration is left. It is an
+/// estimate too.
+const MEG_FORWARD_ERROR: f64 = 0.005;
 
 /// The sensors, whose gains are still 1, are the channels of the lead field.
 pub struct HeadModel {
@@ -86,7 +95,7 @@ pub fn from_forward(
         modelled.head_points.clone_from(&header.head_points);
     }
     let settings = ModelSettings { anatomy, ..ModelSettings::default() };
-    let model_error = if kinds == EEG.1 { EEG_ERRORS[0] } else { MEG_ERRORS[0] };
+    let model_error = if kinds == EEG.1 { EEG_FORWARD_ERROR } else { MEG_FORWARD_ERROR };
     Ok(HeadModel { sensors, lead_field, modelled, settings, model_error })
 }
 
@@ -117,7 +126,7 @@ pub fn built_in(config: &Config, header: &mut Header) -> Result<HeadModel> {
         new_sensor(header, model.columns[row], model.kinds[row], Some(model.positions[row]))
     };
     let sensors = (0..model.columns.len()).map(sensor).collect();
-    let model_error = if has_meg { MEG_ERRORS[1] } else { EEG_ERRORS[1] };
+    let model_error = if has_meg { MEG_SPHERE_ERROR } else { EEG_SPHERE_ERROR };
     Ok(HeadModel {
         sensors,
         lead_field: model.lead_field,

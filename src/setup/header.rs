@@ -1,16 +1,13 @@
 //! The input's header, corrected and completed by the `input` section.
 
-use super::{caps, labels, references};
+use super::labels::{self, names};
+use super::{caps, references};
 use crate::config::Input;
 use crate::formats::fif;
 use crate::formats::sensor::coils_in_band;
 use crate::model::{Channel, ChannelKind, Header, Placement};
 use crate::{Error, Result, head, limits};
 use std::path::Path;
-
-pub fn names(header: &Header) -> Vec<&str> {
-    header.channels.iter().map(|channel| channel.name.as_str()).collect()
-}
 
 /// Applies `input.rate_hz`, `input.labels`, `input.rename` and `input.info`, and leaves out what cannot be fitted.
 pub fn complete(input: &Input, header: &Header) -> Result<Header> {

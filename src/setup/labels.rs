@@ -1,8 +1,14 @@
 //! Finding the channels of one file among those of another.
 
 use crate::head::label_key;
+use crate::model::Header;
 use crate::{Error, Result};
 use std::collections::HashMap;
+
+/// The labels of all the channels, in their order.
+pub fn names(header: &Header) -> Vec<&str> {
+    header.channels.iter().map(|channel| channel.name.as_str()).collect()
+}
 
 /// For each of `wanted`, its place among `offered`, which belong to `owner`. Equal labels pair up
 /// first and other spellings after them, so `T7` takes `T3` only where there is no `T7`. No place

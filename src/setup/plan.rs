@@ -1,12 +1,12 @@
 //! From a configuration and an input's header to all that an engine is built from.
 
 use super::head_model::{self, HeadModel};
-use super::header::{self, names};
 use super::inputs::{Inputs, Named};
+use super::labels::{self, names};
 use super::rate::{below_half_rate, check_span, samples};
 use super::regions::Landmarks;
 use super::units::{self, Preview, UnitInUse};
-use super::{averages, events, eyes, labels, noise, raw_meg, regions};
+use super::{averages, events, eyes, header, noise, raw_meg, regions};
 use crate::config::Config;
 use crate::engine::Setup;
 use crate::formats::fif::{self, Forward};
@@ -17,8 +17,12 @@ use crate::tracking::{TriggerSettings, Uncertainty};
 use crate::{Error, Result};
 use tracing::{info, warn};
 
-/// With fewer sensors, a dipole's six parameters fit almost any field.
+/// With fewer sensors than this, a dipole's six parameters fit almost any field. The value was
+/// chosen as twice their number.
 const FEW_SENSORS: usize = 12;
+/// The pass band must end below this share of the sampling rate to leave room for the upper flank.
+/// It follows from the margins in `FlankSettings::beside`, as `0.45 / (1.125 · 1.1)` rounded down.
+const HIGHEST_EDGE_WITH_FLANKS: f64 = 0.36;
 
 /// What the engine is for, which decides the defaults.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -290,7 +294,7 @@ impl Config {
                 format!(
                     "set filter.highpass_hz and filter.lowpass_hz around the rhythm, as in 8 and 13: at \
                      most two octaves apart, and below {:.0} Hz; or use noise.baseline_s",
-                    0.36 * rate_hz
+                    HIGHEST_EDGE_WITH_FLANKS * rate_hz
                 ),
             )
         })?;

@@ -1,8 +1,7 @@
 //! What raw MEG needs besides a head model: the fields from afar, the coils and the head's movement.
 
 use super::head_model::HeadModel;
-use super::header::names;
-use super::labels;
+use super::labels::{self, names};
 use super::noise::sensor_names;
 use crate::config::{Config, Movement, PosesFrom};
 use crate::formats::pos;
@@ -15,9 +14,13 @@ use crossbeam_channel::Receiver;
 use nalgebra::DMatrix;
 use tracing::{info, warn};
 
-/// The fit of the pose and the map are blind to fields from afar up to this order, even if the dipoles' fit is not.
+/// Finding the head's pose and correcting for it ignore external fields up to at least this
+/// multipole order, even if the dipoles' fit does not. Order 1 is a uniform field and order 2 its
+/// gradients. In simulation, order 2 shields a source 3 m away over 100 times, and order 1 only 10
+/// times.
 const LEAST_IGNORED_ORDER: usize = 2;
-/// The head's distance from home is an RMS over this many of the source points.
+/// The head's distance from its first position is an RMS over about this many of the source points.
+/// The number was chosen to cover the brain at little cost.
 const DISTANCE_POINTS: usize = 500;
 /// A `.pos` file's first row comes within this many seconds of the recording's start, if the coils ran from there.
 const FIRST_ROW: f64 = 2.0;

@@ -1,7 +1,6 @@
 //! Regions, placed on the source space.
 
-use super::header::names;
-use super::labels;
+use super::labels::{self, names};
 use super::rate::below_half_rate;
 use crate::config::{Center, Region, Shape, Weights};
 use crate::formats::label;
@@ -11,6 +10,10 @@ use crate::signal::{Filter, FilterSettings};
 use crate::tracking::RegionSettings;
 use crate::{Error, Result};
 use std::path::Path;
+
+/// A region is refused if the filters' gain in the middle of its band is below this. The value,
+/// −20 dB, was chosen as a clear sign that the filters were set for another band.
+const LEAST_BAND_GAIN: f64 = 0.1;
 
 /// What regions are placed by.
 pub struct Landmarks<'a> {
@@ -35,7 +38,7 @@ pub fn place(
     below_half_rate(&format!("band_hz of the region {name:?}"), high, rate_hz)?;
     if filter.highpass_hz.is_some_and(|hz| hz >= high)
         || filter.lowpass_hz.is_some_and(|hz| hz <= low)
-        || Filter::new(&filter, rate_hz, 0).response((low + high) / 2.0).norm() < 0.1
+        || Filter::new(&filter, rate_hz, 0).response((low + high) / 2.0).norm() < LEAST_BAND_GAIN
     {
         return Err(Error::input(
             format!("the filters remove the band of the region {name:?}, {low} to {high} Hz"),

@@ -7,15 +7,34 @@ use crate::{Error, Result};
 use std::fmt;
 use tracing::warn;
 
+/// A unit is inferred only if it brings the signal within this factor of the usual sizes. The
+/// margin was chosen, not derived.
+const SIZE_MARGIN: f64 = 2.0;
+/// Where several kinds of sensor are fitted together, the best unit must fit this many times better
+/// than the next. A larger value refuses more inputs, and a smaller one guesses wrongly more often.
+/// It was chosen, not derived.
+const CLEAR_LEAD: f64 = 3.0;
+
 /// What is known about the signals of one kind of sensor.
 struct Scale {
     kind: ChannelKind,
     /// Its key under `input.unit`.
     key: &'static str,
-    /// The RMS in SI units that averages and raw recordings stay within.
-    usual: [f64; 2],
-    /// Name, size in SI units, and how much better than a common unit it must fit to be inferred.
-    units: &'static [(&'static str, f64, f64)],
+    /// The RMS in SI units of a faint average, and that of a noisy raw recording. Both were chosen
+    /// generously, since units lie a factor of 100 or more apart.
+    smallest: f64,
+    largest: f64,
+    units: &'static [Unit],
+}
+
+/// A unit that an input may be in.
+struct Unit {
+    name: &'static str,
+    /// In SI units.
+    size: f64,
+    /// How many times better than a common unit it must fit to be inferred. The values are a
+    /// judgement of how seldom each unit is used, not a count.
+    rarity: f64,
 }
 
 /// In the order of [`UnitOverride`].
@@ -23,33 +42,50 @@ const SCALES: [Scale; 3] = [
     Scale {
         kind: ChannelKind::Eeg,
         key: "eeg",
-        usual: [0.15e-6, 500e-6],
-        units: &[("V", 1.0, 1.0), ("mV", 1e-3, 10.0), ("uV", 1e-6, 1.0), ("nV", 1e-9, 10.0)],
+        smallest: 0.15e-6,
+        largest: 500e-6,
+        units: &[
+            Unit { name: "V", size: 1.0, rarity: 1.0 },
+            Unit { name: "mV", size: 1e-3, rarity: 10.0 },
+            Unit { name: "uV", size: 1e-6, rarity: 1.0 },
+            Unit { name: "nV", size: 1e-9, rarity: 10.0 },
+        ],
     },
     Scale {
         kind: ChannelKind::Mag,
         key: "mag",
-        usual: [5e-15, 50e-12],
-        units: &[("T", 1.0, 1.0), ("nT", 1e-9, 3.0), ("pT", 1e-12, 3.0), ("fT", 1e-15, 1.0)],
+        smallest: 5e-15,
+        largest: 50e-12,
+        units: &[
+            Unit { name: "T", size: 1.0, rarity: 1.0 },
+            Unit { name: "nT", size: 1e-9, rarity: 3.0 },
+            Unit { name: "pT", size: 1e-12, rarity: 3.0 },
+            Unit { name: "fT", size: 1e-15, rarity: 1.0 },
+        ],
     },
     Scale {
         kind: ChannelKind::Grad,
         key: "grad",
-        usual: [1e-13, 500e-12],
-        units: &[("T/m", 1.0, 1.0), ("fT/cm", 1e-13, 1.0), ("fT/m", 1e-15, 1.0)],
+        smallest: 1e-13,
+        largest: 500e-12,
+        units: &[
+            Unit { name: "T/m", size: 1.0, rarity: 1.0 },
+            Unit { name: "fT/cm", size: 1e-13, rarity: 1.0 },
+            Unit { name: "fT/m", size: 1e-15, rarity: 1.0 },
+        ],
     },
 ];
 
 impl Scale {
     /// The factor, at least 1, between a size in SI units and the middle of the usual ones.
     fn misfit(&self, size: f64) -> f64 {
-        let ratio = size / (self.usual[0] * self.usual[1]).sqrt();
+        let ratio = size / (self.smallest * self.largest).sqrt();
         ratio.max(1.0 / ratio)
     }
 
     fn name(&self, unit: f64) -> String {
-        let named = self.units.iter().find(|(_, size, _)| (size / unit - 1.0).abs() < 1e-6);
-        named.map_or_else(|| format!("{unit:e}"), |(name, ..)| (*name).to_owned())
+        let named = self.units.iter().find(|known| (known.size / unit - 1.0).abs() < 1e-6);
+        named.map_or_else(|| format!("{unit:e}"), |known| known.name.to_owned())
     }
 }
 
@@ -160,14 +196,14 @@ fn infer(scale: &Scale, size: Option<f64>, mixed: bool) -> Result<f64> {
     };
     let size = size.ok_or_else(|| refuse("their first samples are flat or missing".into()))?;
     let candidate =
-        |&(name, unit, rarity): &(_, f64, f64)| (scale.misfit(size * unit) * rarity, name, unit);
+        |unit: &Unit| (scale.misfit(size * unit.size) * unit.rarity, unit.name, unit.size);
     let mut candidates: Vec<_> = scale.units.iter().map(candidate).collect();
     candidates.sort_by(|a, b| a.0.total_cmp(&b.0));
     let ((best, name, unit), (second, other, _)) = (candidates[0], candidates[1]);
-    if scale.misfit(size * unit) > 2.0 * scale.misfit(scale.usual[0]) {
+    if scale.misfit(size * unit) > SIZE_MARGIN * scale.misfit(scale.smallest) {
         return Err(refuse(format!("their size of {size:.1e} fits no unit")));
     }
-    if mixed && second < 3.0 * best {
+    if mixed && second < CLEAR_LEAD * best {
         return Err(refuse(format!("their size of {size:.1e} could be {name} or {other}")));
     }
     warn!(
@@ -187,10 +223,10 @@ pub fn doubt_units(sensors: &[Sensor], width: usize, rate_hz: f64, preview: &[f6
         let group: Vec<_> = sensors.iter().filter(|sensor| sensor.kind == scale.kind).collect();
         let preview = Preview { samples: preview, width };
         let has_usual_values =
-            is_short && level(&group, preview).is_some_and(|level| level >= scale.usual[0]);
+            is_short && level(&group, preview).is_some_and(|level| level >= scale.smallest);
         doubt(
             scale,
-            size(&group, preview).filter(|&size| size > scale.usual[0] || !has_usual_values),
+            size(&group, preview).filter(|&size| size > scale.smallest || !has_usual_values),
         );
     }
 }
@@ -216,7 +252,7 @@ pub fn kinds_to_infer(
     let is_unknown = |(scale, choice): &(&Scale, UnitChoice)| {
         let group: Vec<_> = sensors.iter().filter(|sensor| sensor.kind == scale.kind).collect();
         let is_impossible =
-            || level(&group, first).is_some_and(|level| level > LARGEST_OFFSET * scale.usual[1]);
+            || level(&group, first).is_some_and(|level| level > LARGEST_OFFSET * scale.largest);
         !group.is_empty()
             && (*choice == UnitChoice::Infer || *choice == UnitChoice::Declared && is_impossible())
     };
@@ -244,7 +280,7 @@ pub fn inferred_factors(
 }
 
 fn doubt(scale: &Scale, size: Option<f64>) {
-    let Some(size) = size.filter(|size| !(scale.usual[0]..=scale.usual[1]).contains(size)) else {
+    let Some(size) = size.filter(|size| !(scale.smallest..=scale.largest).contains(size)) else {
         return;
     };
     let thousands = (scale.misfit(size).log10() / 3.0).round().max(1.0);
@@ -252,9 +288,9 @@ fn doubt(scale: &Scale, size: Option<f64>) {
         "the {} channels measure {size:.1e} {}, which looks 1e{} times too {}; \
          if their unit is wrong, set input.unit",
         scale.key,
-        scale.units[0].0,
+        scale.units[0].name,
         3.0 * thousands,
-        if size < scale.usual[0] { "small" } else { "large" }
+        if size < scale.smallest { "small" } else { "large" }
     );
 }
 
