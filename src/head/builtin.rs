@@ -5,7 +5,9 @@ use crate::model::{Channel, ChannelKind, Coil, Header, Placement, Transform, Vec
 use nalgebra::{Matrix3, Rotation3};
 use std::f64::consts::PI;
 
+/// The sampling rate that the built-in headers state, a usual one for MEG.
 const RATE_HZ: f64 = 1000.0;
+/// The helmet has as many sensor sites as a 306-channel MEGIN system.
 const HELMET_SITES: usize = 102;
 const HELMET_SEMI_AXES: Vec3 = Vec3::new(0.11, 0.125, 0.118);
 /// The share of the ellipsoid's directions that the helmet covers, which puts sites 35 mm apart.

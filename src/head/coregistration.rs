@@ -15,9 +15,14 @@ use nalgebra::{Matrix3, Rotation3};
 const LEAN_DEG: f64 = 8.0;
 /// The share of all directions that a whole cap covers.
 const CAP_COVER: f64 = 0.6;
+/// A whole cap is stood in for by this many points on the scalp. The number was chosen to be like
+/// that of a dense real cap.
 const CAP_POINTS: usize = 100;
-/// Fewer points, or points whose mean direction is longer, are a patch whose sphere is not the head's.
+/// Fewer points than this may be a patch, whose sphere is not the head's. The number was chosen,
+/// not derived.
 const FEWEST_POINTS: usize = 15;
+/// Points also count as a patch if the mean of their directions from the centre is longer than
+/// this. It is 0.5 for half a sphere, and this value for a quarter of one.
 const LONGEST_MEAN_DIRECTION: f64 = 0.75;
 
 /// From the directions of an ideal cap to those on a real head.
@@ -70,6 +75,8 @@ pub fn similarity(points: &[Vec3], scalp: &Surface) -> Result<Option<Affine>> {
 
 /// The sphere through the points of the scalp that lie in `directions` from its own centre.
 fn sphere_along(scalp: &Surface, directions: &[Vec3]) -> Result<Sphere> {
+    /// The points depend on the centre and the centre on the points, so the fit is repeated this
+    /// many times. The number was chosen, not derived.
     const ROUNDS: usize = 4;
     (0..ROUNDS).try_fold(Sphere::TYPICAL, |sphere, _| {
         let points = directions.iter().map(|direction| exit(scalp, &sphere.centre, direction));

@@ -20,9 +20,11 @@ const FAR_DEG: f64 = 14.0;
 const LOW_SITES: f64 = 2.0;
 /// With fewer electrodes, neighbours say little of each other, and stretching the template would hide any error.
 const FEWEST: usize = 12;
-/// The template is stretched to the share of the electrodes that fit it best, in so many rounds. Up to two
+/// The template is stretched to fit this share of the electrodes, those that fit it best. Up to two
 /// in five can then be wrong, as when the rows of a table have slipped by one.
 const BEST_SHARE: f64 = 0.6;
+/// Picking those electrodes and stretching the template take turns this many times. The number was
+/// chosen, not derived.
 const ROUNDS: usize = 5;
 /// The weight of a tenth of an electrode draws the stretch towards none, where the best electrodes do not settle it.
 const RIDGE: f64 = 0.1;

@@ -10,11 +10,28 @@ use std::f64::consts::PI;
 
 /// The brain's radius as a fraction of the scalp's.
 pub const BRAIN_RADIUS: f64 = 0.90;
-/// Outer radius and conductivity in S/m of brain, fluid, skull and scalp: MNE-Python's defaults.
-pub const LAYERS: [(f64, f64); 4] = [(BRAIN_RADIUS, 0.33), (0.92, 1.0), (0.97, 0.004), (1.0, 0.33)];
+/// Brain, fluid, skull and scalp, with the defaults of MNE-Python's `make_sphere_model`.
+pub const LAYERS: [Layer; 4] = [
+    Layer { radius: BRAIN_RADIUS, conductivity: 0.33 },
+    Layer { radius: 0.92, conductivity: 1.0 },
+    Layer { radius: 0.97, conductivity: 0.004 },
+    Layer { radius: 1.0, conductivity: 0.33 },
+];
+/// Each dipole is replaced by this many images. More follow the exact series better and cost more.
+/// The number was chosen, and a test compares the result with that series.
 const IMAGES: usize = 8;
-/// The degrees of the exact series that the images are fitted to.
+/// The images are fitted to this many degrees of the exact series. The rest weigh less than
+/// `0.9²⁰⁰`, which is under 10⁻⁹.
 const DEGREES: usize = 200;
+
+/// One shell of the sphere.
+#[derive(Clone, Copy, Debug)]
+pub struct Layer {
+    /// Its outer radius, as a fraction of the scalp's.
+    pub radius: f64,
+    /// In S/m.
+    pub conductivity: f64,
+}
 
 /// Electrodes on a layered sphere.
 #[derive(Clone, Debug)]
@@ -27,7 +44,7 @@ pub struct Electrodes {
 }
 
 impl Electrodes {
-    pub fn new(centre: Vec3, positions: &[Vec3], layers: &[(f64, f64)]) -> Self {
+    pub fn new(centre: Vec3, positions: &[Vec3], layers: &[Layer]) -> Self {
         let radial =
             |position: &Vec3| ((position - centre).normalize(), (position - centre).norm());
         Self { centre, radials: positions.iter().map(radial).collect(), images: images(layers) }
@@ -52,7 +69,7 @@ impl Electrodes {
 
 /// Least-squares weights `λ` for fixed shares `μ`, such that `Σ λ μⁿ⁻¹` is the ratio of degree `n`
 /// in the layered sphere to that in a homogeneous one.
-fn images(layers: &[(f64, f64)]) -> [(f64, f64); IMAGES] {
+fn images(layers: &[Layer]) -> [(f64, f64); IMAGES] {
     let share = |image: usize| 1.0 - (image as f64 / (IMAGES - 1) as f64).powi(2);
     // No dipole lies outside the brain, so degree n counts for no more than BRAINⁿ.
     let terms =
@@ -63,26 +80,26 @@ fn images(layers: &[(f64, f64)]) -> [(f64, f64); IMAGES] {
     });
     let (q, r) = terms.qr().unpack();
     let weights = r.solve_upper_triangular_unchecked(&q.tr_mul(&ratios));
-    std::array::from_fn(|k| (share(k), weights[k] / (4.0 * PI * layers[0].1)))
+    std::array::from_fn(|k| (share(k), weights[k] / (4.0 * PI * layers[0].conductivity)))
 }
 
 /// The surface potential of degree `n` when the source's own is `r⁻⁽ⁿ⁺¹⁾`.
 ///
 /// In each layer the potential is a part that grows as `rⁿ` plus one that decays as `r⁻⁽ⁿ⁺¹⁾`.
 /// Start at the scalp, where no current leaves, and carry potential and current inwards.
-pub(super) fn surface_gain(n: f64, layers: &[(f64, f64)]) -> f64 {
+pub(super) fn surface_gain(n: f64, layers: &[Layer]) -> f64 {
     let split = |potential: f64, slope: f64| {
         let decaying = (n * potential - slope) / (2.0 * n + 1.0);
         (potential - decaying, decaying)
     };
     let (mut growing, mut decaying) = split(1.0, 0.0);
     for pair in layers.windows(2).rev() {
-        let ((inner_radius, inner_sigma), (outer_radius, outer_sigma)) = (pair[0], pair[1]);
-        let shrink = inner_radius / outer_radius;
+        let (inner, outer) = (pair[0], pair[1]);
+        let shrink = inner.radius / outer.radius;
         growing *= shrink.powf(n);
         decaying /= shrink.powf(n + 1.0);
-        let slope = (n * growing - (n + 1.0) * decaying) * outer_sigma / inner_sigma;
+        let slope = (n * growing - (n + 1.0) * decaying) * outer.conductivity / inner.conductivity;
         (growing, decaying) = split(growing + decaying, slope);
     }
-    1.0 / (decaying * layers[0].0.powf(n + 1.0))
+    1.0 / (decaying * layers[0].radius.powf(n + 1.0))
 }

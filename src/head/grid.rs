@@ -11,6 +11,8 @@ use nalgebra::Matrix3;
 use rayon::prelude::*;
 use std::f64::consts::PI;
 
+/// The grid's spacing in metres, unless one is configured. MNE-Python's volume source spaces have
+/// the same default.
 const DEFAULT_SPACING: f64 = 0.005;
 /// By default, points keep this far inside the brain's surface.
 const BRAIN_MARGIN: f64 = 0.005;

@@ -10,6 +10,8 @@ use crate::{Error, Result};
 
 /// Fewer digitised points may well be a patch, whose sphere is not the head's.
 const FEWEST_FOR_SPHERE: usize = 15;
+/// Overlapping spheres need this many points, since each sensor's sphere rests on those near it.
+/// The number was chosen as twice that for one sphere.
 const FEWEST_FOR_OVERLAPPING: usize = 30;
 /// Points surround a head if the mean of their directions from its centre is shorter than this in the
 /// plane of the ears and the nasion. Three real head shapes give 0.09 to 0.22, and a patch nearly 1.

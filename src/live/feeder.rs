@@ -17,7 +17,9 @@ use crate::{Error, Result};
 use crossbeam_channel::Sender;
 use std::sync::Arc;
 
-/// Of a long run of samples, the results go out after every so many.
+/// When many samples arrive at once, their results go out after every so many, and do not wait for
+/// the last. It counts samples and not seconds, since it bounds work. The number was chosen, not
+/// derived.
 const PIECE: usize = 64;
 
 pub struct Feeder {

@@ -5,11 +5,13 @@
 
 use super::input::Arrival;
 
-/// A delay of up to this many seconds is caught up with, without skipping.
+/// A delay of up to this many seconds is caught up with, without skipping. More would lose fewer
+/// updates and let them be later. The value was chosen, not derived.
 const SLACK: f64 = 0.25;
-/// For `AFTER_SKIP` seconds after a skip the slack is only this, so that a lasting overload does
-/// not build the delay up again.
+/// Soon after a skip, only this many seconds of delay are allowed, so that a lasting overload does
+/// not build the delay up again. The value was chosen, not derived.
 const SLACK_AFTER_SKIP: f64 = 0.02;
+/// That stricter limit holds for this many seconds after the skip.
 const AFTER_SKIP: f64 = 1.0;
 /// If every sample is late for this long, nothing fresher is coming, and the newest window is solved.
 const LONGEST_SKIP: f64 = 0.5;

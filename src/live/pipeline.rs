@@ -19,14 +19,23 @@ use crate::tracking::TriggerHistory;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// How far the fit path may fall behind, in seconds and in values.
+/// The fitting thread may fall this many seconds behind the samples. The value trades memory
+/// against riding out a stall, and was chosen, not derived.
 const QUEUE_SECONDS: f64 = 4.0;
+/// The queue between them holds no more than this many values, which bounds the memory for a fast
+/// input with many channels.
 const QUEUE_VALUES: usize = 16_000_000;
 /// Room for reports beyond one per queued sample or hop.
 const SPARE_REPORTS: usize = 1024;
-/// The worker counts as stuck after this long on one job, plus so many times the first build.
+/// The worker that builds new models counts as stuck after this long on one job. The value was
+/// chosen generously, since reaching it ends the run.
 const WORKER_LIMIT: Duration = Duration::from_secs(30);
+/// This many times the duration of the first build is added, to allow for a large model or a slow
+/// machine.
 const WORKER_BUILDS: u32 = 10;
+/// The queue has room for at least this many samples, so that a whole chunk of a slow input fits.
+/// The number was chosen, not derived.
+const SHORTEST_QUEUE: usize = 256;
 
 /// The triggers' way out, and what has fired. It passes from one engine to the next.
 pub struct Stimulation {
@@ -68,7 +77,9 @@ impl Pipeline {
             threads::spawn("worker", move || worker.run_with(show))?;
         }
         let scene = &info.scene;
-        let span = ((QUEUE_SECONDS * scene.rate_hz) as usize).min(QUEUE_VALUES / channels).max(256);
+        let span = ((QUEUE_SECONDS * scene.rate_hz) as usize)
+            .min(QUEUE_VALUES / channels)
+            .max(SHORTEST_QUEUE);
         let capacity = held + span;
         let (reporter, samples) =
             report_channel(capacity + SPARE_REPORTS, 0, scene.source_labels.len());

@@ -6,8 +6,11 @@ use thread_priority::{ThreadPriority, ThreadPriorityValue};
 /// The share of time spent computing is measured over at least this many seconds.
 const PERIOD: f64 = 0.1;
 /// A real-time thread takes its processor from all other programs, the sender and the stimulator
-/// among them. So it gives the priority up above the first share, and asks again below the second.
+/// among them. So it gives the priority up when it computes for more than this share of the time.
+/// The value was chosen to leave them a good part of the processor.
 const OVERLOAD: f64 = 0.6;
+/// It asks for the priority again below this share. The gap was chosen so that it does not switch
+/// back and forth.
 const RECOVERY: f64 = 0.4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 /// For the threads on the data's path. A solve that takes this long is of no use live.
 pub const STALL_LIMIT: Duration = Duration::from_secs(15);
+/// Stands in place of the count of checks while a thread has no work, and so cannot be stuck.
 const RESTING: u32 = u32::MAX;
 
 /// One description for each panic of this process.

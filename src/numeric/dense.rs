@@ -106,6 +106,8 @@ pub fn solve_cholesky(factor: &[f64], x: &mut [f64]) {
 
 /// The eigenvalues of a symmetric matrix, largest first, and their vectors, by Jacobi rotations.
 pub fn eigen<const N: usize>(mut matrix: [[f64; N]; N]) -> ([f64; N], [[f64; N]; N]) {
+    /// Jacobi's method converges quadratically and ends by itself. This generous limit only guards
+    /// against a loop without end.
     const SWEEPS: usize = 30;
     let mut vectors: [[f64; N]; N] =
         std::array::from_fn(|i| std::array::from_fn(|j| f64::from(i == j)));

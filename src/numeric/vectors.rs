@@ -3,6 +3,7 @@
 use super::simd::Real;
 use std::ops::{Deref, DerefMut, Index, IndexMut};
 
+/// The bytes in a cache line of x86 processors, and in a register of AVX-512.
 const CACHE_LINE: usize = 64;
 /// The tallest panel of any instruction set, so that kernels can write whole panels.
 const PADDING: usize = 32;

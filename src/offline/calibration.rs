@@ -16,8 +16,10 @@ const LEAST_SECONDS: f64 = 20.0;
 /// The noise is estimated from at most this many seconds, after which it hardly changes.
 const LONGEST_BASELINE: f64 = 180.0;
 /// The person's band reaches this far to either side of their peak, as is usual for alpha and mu.
-/// A faster rhythm gets `HALF_WIDTH_SHARE` of its frequency. No band becomes wider than it was.
+/// No band becomes wider than it was.
 const HALF_WIDTH_HZ: f64 = 2.0;
+/// A faster rhythm has a wider peak, so it gets this share of its frequency where that is more. The
+/// value was chosen to take over at about 13 Hz, above alpha.
 const HALF_WIDTH_SHARE: f64 = 0.15;
 /// The passes that need no dipoles fit a window only every so many seconds.
 const QUICK_HOP: f64 = 0.1;

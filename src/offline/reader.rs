@@ -6,7 +6,8 @@ use crate::setup::preview_samples;
 use crate::{Error, Result};
 use std::path::{Path, PathBuf};
 
-/// Few enough values to leave the engine's tables in the cache.
+/// A recording is read this many values at a time. They take 128 kB, which was chosen to leave the
+/// engine's tables in the processor's cache.
 const CHUNK_VALUES: usize = 1 << 14;
 
 /// Samples one after the other, with a timestamp each.

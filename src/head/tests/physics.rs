@@ -99,7 +99,7 @@ fn compensation_subtracts_the_weighted_references() {
     assert_refused(Field::new(&header, &[1], &ModelSettings::default()), &["lacks its weights"]);
 }
 
-fn potentials(layers: &[(f64, f64)], source: Vec3) -> Vec<(Vec3, Vec3)> {
+fn potentials(layers: &[eeg::Layer], source: Vec3) -> Vec<(Vec3, Vec3)> {
     let positions = positions(&field(&cap(), &ModelSettings::default()).unwrap());
     let mut gains = Vec::new();
     eeg::Electrodes::new(HEAD.centre, &positions, layers).gains(&source, &mut gains);
@@ -107,10 +107,14 @@ fn potentials(layers: &[(f64, f64)], source: Vec3) -> Vec<(Vec3, Vec3)> {
     positions.into_iter().zip(gains).collect()
 }
 
+fn layer(radius: f64, conductivity: f64) -> eeg::Layer {
+    eeg::Layer { radius, conductivity }
+}
+
 #[test]
 fn equal_layers_give_the_closed_form_of_a_homogeneous_sphere() {
     for source in [HEAD.centre, dipole().0, HEAD.centre + mm(0.0, -85.0, 0.0)] {
-        for (electrode, gain) in potentials(&[(0.9, 0.3), (0.95, 0.3), (1.0, 0.3)], source) {
+        for (electrode, gain) in potentials(&[0.9, 0.95, 1.0].map(|r| layer(r, 0.3)), source) {
             let (offset, outward) = (electrode - source, HEAD.direction(&electrode));
             let boundary = (outward + offset.normalize())
                 / (HEAD.radius * (offset.norm() + outward.dot(&offset)));
@@ -124,7 +128,7 @@ fn equal_layers_give_the_closed_form_of_a_homogeneous_sphere() {
 fn a_central_dipole_under_a_poor_conductor_gives_the_closed_form() {
     let (ratio, inner, outer) = (0.8_f64, 0.33, 0.01);
     let conductivity = (inner + 2.0 * outer + 2.0 * (inner - outer) * ratio.powi(3)) / 9.0;
-    for (electrode, gain) in potentials(&[(ratio, inner), (1.0, outer)], HEAD.centre) {
+    for (electrode, gain) in potentials(&[layer(ratio, inner), layer(1.0, outer)], HEAD.centre) {
         let expected = HEAD.direction(&electrode) / (4.0 * PI * conductivity * HEAD.radius.powi(2));
         assert!((gain - expected).norm() < 1e-5 * expected.norm());
     }
@@ -141,7 +145,7 @@ fn exact_series(source: &Vec3, electrode: &Vec3) -> Vec3 {
         (previous, current) =
             (current, ((2.0 * n + 1.0) * d.dot(&e) * current - (n + 1.0) * previous) / n);
     }
-    sum / (4.0 * PI * eeg::LAYERS[0].1 * HEAD.radius.powi(2))
+    sum / (4.0 * PI * eeg::LAYERS[0].conductivity * HEAD.radius.powi(2))
 }
 
 #[test]

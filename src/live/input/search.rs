@@ -11,6 +11,8 @@ use std::time::{Duration, Instant};
 
 /// How long a command waits for its input to appear.
 const WAIT: Duration = Duration::from_secs(10);
+/// One search for streams listens for at most this long. The value was chosen to give a busy sender
+/// time to answer, and still fit several searches into [`WAIT`].
 const LONGEST_SEARCH: Duration = Duration::from_secs(2);
 /// The types that MEG and EEG are sent under. MNE-LSL leaves the type of mixed channels empty.
 const BRAIN_TYPES: [&str; 6] = ["eeg", "meg", "mag", "grad", "meg/eeg", ""];

@@ -2,15 +2,21 @@
 
 use crate::signal::timestamps::SampleTime;
 
-/// The usual peak is the median of the peaks of `PERIODS` periods of `PERIOD` seconds, so one
-/// stall does not move it.
+/// The largest age and the longest pause are noted for each period of this many seconds. The value
+/// was chosen to be longer than a usual chunk, so that every period holds one.
 const PERIOD: f64 = 1.25;
+/// What is usual is the median over this many periods, so that one or two stalls do not move it.
 const PERIODS: usize = 5;
 /// Timestamps that go back by more than this many seconds come from a clock that was set.
 const CLOCK_SET_BACK: f64 = 0.25;
-/// Silence beyond the usual pause that means "no data", and the pause assumed at first.
+/// A silence counts as "no data" once it is this many seconds longer than the sender's pauses
+/// explain. The value trades a prompt report against false ones, and was chosen, not derived.
 const STALL: f64 = 0.5;
+/// Until the sender's usual pause is known, it is taken to be this many seconds, which was chosen
+/// to allow for long chunks.
 const FIRST_PAUSE: f64 = 1.0;
+/// A pause may be this many times the usual one, a margin that was chosen to allow for jitter.
+const PAUSE_MARGIN: f64 = 1.5;
 
 /// What is known of a sample when it arrives.
 #[derive(Clone, Copy, Debug, Default)]
@@ -111,6 +117,6 @@ impl SenderTiming {
 
     /// After how many seconds of silence the sender has stalled.
     pub fn stall_limit(&self) -> f64 {
-        STALL + 1.5 * self.pause.median.unwrap_or(FIRST_PAUSE)
+        STALL + PAUSE_MARGIN * self.pause.median.unwrap_or(FIRST_PAUSE)
     }
 }

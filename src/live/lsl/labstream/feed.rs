@@ -12,6 +12,8 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
+/// The size of the buffer that the socket is read into. It was chosen so that one read takes in
+/// many samples.
 const BUFFER_BYTES: usize = 1 << 18;
 /// Only a string sample can be longer than the buffer, and it may be this long.
 const LONGEST_SAMPLE_BYTES: usize = 1 << 24;

@@ -17,7 +17,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+/// A reader that has connected may stay silent for this long before it is dropped. The value was
+/// chosen generously.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
+/// No more than this is read of a request. Real ones are far shorter.
 const REQUEST_BYTES: u64 = 64 << 10;
 
 /// No outlet serves more readers than this, which is the usual limit on a process's open files.
