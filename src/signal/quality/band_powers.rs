@@ -1,18 +1,29 @@
-//! Each sensor's power between 2 and 45 Hz, and how much of it its neighbours share, block by block.
+//! Measures each sensor's power between 2 and 45 Hz, and how much of it its neighbours share.
+//!
+//! The samples are averaged down, band-passed and, for EEG, given the average reference. Each
+//! sensor is then regressed on the mean of its nearest neighbours, in blocks of a quarter of a
+//! second. `plausibility` judges the results.
 
 use super::Sample;
 use super::noisy::nearest_sensors;
 use crate::model::{ChannelKind, Sensor};
 use crate::signal::{Filter, History};
 
-/// Below this band lie drift and slow waves, and above it the mains and the head-position coils.
-const BAND_HZ: [f64; 2] = [2.0, 45.0];
-/// Faster inputs are averaged down to between this rate and twice that, which saves work.
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
+/// The band's lower edge keeps drift and slow waves out, which can be large in a sound recording.
+const LOW_HZ: f64 = 2.0;
+/// Its upper edge lies below the mains and the head-position coils.
+const HIGH_HZ: f64 = 45.0;
+/// Faster inputs are averaged down to between this rate and twice that. It saves work, and is still
+/// far above the band.
 const LOWEST_RATE_HZ: f64 = 400.0;
-/// A block lasts this many seconds, which hold two cycles of alpha, and at least `FEWEST_SAMPLES`.
-const BLOCK: f64 = 0.25;
+/// The length of a block, which holds two cycles of alpha. A longer one would find faults later.
+const BLOCK_S: f64 = 0.25;
+/// A correlation needs a number of samples whatever their rate, so below 64 Hz a block is longer.
 const FEWEST_SAMPLES: usize = 16;
-/// An unexplained share of the power that is smaller than this is rounding, and counts as none.
+/// An unexplained share of the power below this is taken for rounding, and counts as none. It is
+/// about ten times the precision of the 32-bit numbers that most senders use.
 const ROUNDING: f64 = 1e-6;
 
 /// One sensor's mean squares over a block, in SI units. EEG is against the average reference.
@@ -57,7 +68,7 @@ impl Products {
 struct Sums {
     band: Products,
     steps: Products,
-    /// Of the value a block ago, and the sum of the values a block before and after that.
+    /// For the test for a tone, with `L` the length of a block: `x[n − L]` and `x[n] + x[n − 2L]`.
     lagged: Products,
     /// The last value and the last mean of the neighbours.
     previous: (f64, f64),
@@ -120,11 +131,11 @@ impl BandPowers {
     pub fn new(sensors: &[Sensor], rate_hz: f64) -> Self {
         let (count, averaged) = (sensors.len(), ((rate_hz / LOWEST_RATE_HZ) as usize).max(1));
         let rate_hz = rate_hz / averaged as f64;
-        let block = ((BLOCK * rate_hz) as usize).max(FEWEST_SAMPLES);
+        let block = ((BLOCK_S * rate_hz) as usize).max(FEWEST_SAMPLES);
         Self {
             neighbours: (0..count).map(|sensor| nearest_sensors(sensors, sensor)).collect(),
             electrodes: (0..count).filter(|&s| sensors[s].kind == ChannelKind::Eeg).collect(),
-            filter: Filter::without_mains(BAND_HZ, rate_hz, count),
+            filter: Filter::without_mains([LOW_HZ, HIGH_HZ], rate_hz, count),
             averaged,
             block,
             summed: 0,

@@ -3,7 +3,7 @@
 use crate::model::{ChannelKind, NoticeSender, Sensor, SignalFault};
 
 /// The kinds of sensor, in the order of [`Findings::faults`].
-const KINDS: [ChannelKind; 3] = [ChannelKind::Mag, ChannelKind::Grad, ChannelKind::Eeg];
+pub const KINDS: [ChannelKind; 3] = [ChannelKind::Mag, ChannelKind::Grad, ChannelKind::Eeg];
 
 /// The kinds that there are sensors of: the place of each in [`Findings::faults`], and its sensors.
 pub fn by_kind(sensors: &[Sensor]) -> impl Iterator<Item = (usize, Vec<usize>)> {
@@ -54,7 +54,7 @@ pub struct Findings {
     pub is_bridged: bool,
     /// A working sensor sent no number.
     pub is_missing: bool,
-    /// The sample has come once before. It may be fitted, but says nothing of the present.
+    /// The sample is a copy of an earlier one. It may be fitted, but no trigger may fire on it.
     pub is_stale: bool,
     /// How many times the input has repeated itself, once that is too often to be chance. Else 0.
     pub frozen_for: u64,
@@ -82,7 +82,7 @@ impl Sample {
         if self.with_coils.is_empty() { &self.values } else { &self.with_coils }
     }
 
-    /// The restarted sensors, each with its value.
+    /// The sensors whose filters must start again at this sample, each with its value.
     pub fn restarts(&self) -> impl Iterator<Item = (usize, f64)> {
         // There are seldom any, and this loop over all of them is vectorized.
         let has_any = self.restarted.iter().fold(false, |any, restarted| any | restarted);

@@ -1,24 +1,29 @@
-//! Takes the frequencies of the head-position coils out of the MEG, once the coils are running.
+//! Takes the frequencies of the head-position (cHPI) coils out of the MEG, with a notch filter for
+//! each.
 //!
-//! Their field is a hundred times a brain's. A header lists them whether or not they are switched on,
-//! so the samples are left as they are until the coils show in them.
+//! The coils' field is a hundred times a brain's. A header lists them whether or not they are
+//! switched on. So the notches always run, but their output replaces the samples only once they are
+//! seen to remove far more than noise.
 
 use super::{Check, Sample};
 use crate::model::{ChannelKind, Notice, Sensor};
 use crate::signal::{Filter, usual_noise};
 
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
 /// The −3 dB width of each notch. A notch follows a change of its coil's field with a time constant of
 /// `1 / (π · width)`, 16 ms, which keeps up with a moving head and spares the bands between the coils.
 const WIDTH_HZ: f64 = 20.0;
 /// After this many seconds, nine time constants, a ten-thousandth of the coils' field is left.
-const SETTLING: f64 = 0.15;
+const SETTLING_S: f64 = 0.15;
 /// The coils are running if the notches remove this many times the sensors' usual noise, as an RMS over
 /// the sensors: 200 fT. White noise gives about 2, and real coils some hundreds.
-const RUNNING: f64 = 10.0;
-/// No sensor counts for more than this many times that, so that a jump in a few is not taken for coils.
-const LARGEST_SHARE: f64 = 3.0;
+const RUNNING_TIMES_NOISE: f64 = 10.0;
+/// Each sensor is clipped at this many times that threshold. Over a ninth of the sensors must then
+/// take part, so that a jump in a few is not taken for coils.
+const CLIP_TIMES_THRESHOLD: f64 = 3.0;
 /// That RMS is taken over about this many seconds, so that the coils are found before a window is full.
-const RUNNING_TIME: f64 = 0.02;
+const RMS_S: f64 = 0.02;
 
 pub struct CoilLines {
     notches: Filter,
@@ -73,11 +78,11 @@ impl CoilLines {
         let removed = sensors.map(|((value, filtered), scale)| ((value - filtered) * scale).abs());
         let sum: f64 = removed
             .filter(|size| !size.is_nan())
-            .map(|size| size.min(LARGEST_SHARE * RUNNING).powi(2))
+            .map(|size| size.min(CLIP_TIMES_THRESHOLD * RUNNING_TIMES_NOISE).powi(2))
             .sum();
         let mean = sum / self.scales.iter().filter(|&&scale| scale > 0.0).count() as f64;
-        self.removed += (self.period / RUNNING_TIME).min(1.0) * (mean - self.removed);
-        self.removed > RUNNING * RUNNING
+        self.removed += (self.period / RMS_S).min(1.0) * (mean - self.removed);
+        self.removed > RUNNING_TIMES_NOISE * RUNNING_TIMES_NOISE
     }
 }
 
@@ -86,7 +91,7 @@ impl Check for CoilLines {
         let is_broken = sample.findings.follows_gap;
         self.filter(&sample.values, is_broken);
         if !self.is_running && self.shows_coils() {
-            (self.is_running, self.settling) = (true, SETTLING);
+            (self.is_running, self.settling) = (true, SETTLING_S);
             sample.notices.post(Notice::CoilsRunning);
         }
         if !self.is_running {
@@ -98,7 +103,7 @@ impl Check for CoilLines {
         {
             *value = if *scale > 0.0 && !value.is_nan() { *filtered } else { *value };
         }
-        self.settling = if is_broken { SETTLING } else { self.settling - self.period };
+        self.settling = if is_broken { SETTLING_S } else { self.settling - self.period };
         if self.settling > 0.0 {
             let findings = &mut sample.findings;
             (findings.is_starting, findings.is_artifact, findings.is_decaying) = (true, true, true);

@@ -1,20 +1,24 @@
-//! Takes the fields from afar out of the samples, so that the later checks see what the fit will see.
+//! Projects the fields of distant sources out of raw MEG, so that the later checks see what the fit
+//! will see.
 //!
-//! The whitener projects the same patterns out of the samples and the lead field, so nothing that is
-//! done here changes a dipole.
+//! The patterns are fitted to each sample's change by least squares, over the sensors that work,
+//! and their summed fit is subtracted. The whitener projects the same patterns out of the samples
+//! and the lead field, so nothing that is done here changes a dipole.
 
 use super::{Check, Sample, Steps};
 use crate::model::Sensor;
 use crate::numeric::{add_scaled, cholesky, dot, solve_cholesky};
 use crate::signal::usual_noise;
 
-/// This is added to the diagonal of the patterns' products, which is 1 while all sensors work. It
-/// keeps a pattern harmless that only failed sensors have.
+/// This is added to the diagonal of the patterns' Gram matrix, which is 1 while all sensors work.
+/// It keeps the fit solvable if a pattern lies on failed sensors alone. Any value far above
+/// rounding and far below 1 would do.
 const RIDGE: f64 = 1e-9;
 
 pub struct FarFields {
-    /// In SI units, and the same over each sensor's variance. The product of a pair is 1.
+    /// The patterns in SI units, each scaled so that its dot product with its `weights` is 1.
     patterns: Vec<Vec<f64>>,
+    /// Each pattern divided by the sensors' usual noise variance.
     weights: Vec<Vec<f64>>,
     /// The Cholesky factor of their products over the sensors that work.
     factor: Vec<f64>,

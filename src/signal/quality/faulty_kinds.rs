@@ -7,13 +7,17 @@ use super::{Check, Sample, by_kind};
 use crate::model::{ChannelKind, Notice, Sensor, SignalFault};
 use std::mem::discriminant;
 
-/// A kind is left out once its fault has lasted this many seconds. When the whole input stops, its
-/// kinds may be found out a few samples apart.
-const BEFORE_LEAVING_OUT: f64 = 0.05;
-/// A kind that was left out must be sound for this many seconds before it is used again.
-const PROBATION: f64 = 1.0;
-/// A fault of the whole input is named after this many seconds. A shorter one is an artifact.
-const BEFORE_NAMING: f64 = 0.25;
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
+/// A kind is left out once its fault has lasted this long. When the whole input stops, the kinds'
+/// faults may be found a few samples apart, and the first must not be left out for that.
+const LEAVE_OUT_AFTER_S: f64 = 0.05;
+/// A kind that was left out must be sound for this long before it is used again, since each change
+/// costs a new whitener.
+const PROBATION_S: f64 = 1.0;
+/// A fault of the whole input is reported after this long. A shorter one only marks its windows, so
+/// that brief dropouts do not fill the log.
+const REPORT_AFTER_S: f64 = 0.25;
 
 struct Kind {
     slot: usize,
@@ -62,11 +66,11 @@ impl Check for FaultyKinds {
             };
             let was_left_out = kind.is_left_out;
             kind.is_left_out = match fault {
-                Some(_) if has_sound_kind && kind.faulty_for >= BEFORE_LEAVING_OUT => {
+                Some(_) if has_sound_kind && kind.faulty_for >= LEAVE_OUT_AFTER_S => {
                     self.may_leave_out
                 }
                 Some(_) => kind.is_left_out,
-                None => kind.is_left_out && kind.sound_for < PROBATION,
+                None => kind.is_left_out && kind.sound_for < PROBATION_S,
             };
             kind.tell(fault, sample);
             // The other kinds could not stand in for it, so no window may reach back to before its return.
@@ -100,7 +104,7 @@ impl Kind {
         let is_new =
             |fault| self.named.is_none_or(|named| discriminant(&named) != discriminant(&fault));
         match fault {
-            Some(fault) if is_new(fault) && (is_left_out || self.faulty_for >= BEFORE_NAMING) => {
+            Some(fault) if is_new(fault) && (is_left_out || self.faulty_for >= REPORT_AFTER_S) => {
                 self.named = Some(fault);
                 sample.notices.post(Notice::SignalLost { kind, fault, time, is_left_out });
             }

@@ -1,18 +1,37 @@
 //! Tells lost samples from jitter and bursts in the timestamps.
+//!
+//! Each step between two timestamps is compared with the sampling period. The tolerance is tight
+//! for a sender whose timestamps have proved evenly spaced ("exact"), and wide for any other. A
+//! sender that stamps a whole chunk at once makes many short steps and then a long one, so the time
+//! that short steps have saved is allowed for in the next long one.
 
 use super::{Check, Sample};
 use crate::model::{Notice, Spacing};
 
-/// How far a jittery sender's stamp may be off, in seconds.
-const JITTER: f64 = 0.1;
-/// Clock correction moves even an exact sender's stamps by up to this.
-const CORRECTION: f64 = 0.002;
-/// The stamps of a long chunk are evenly spaced, however much the chunk as a whole jitters. So a
-/// step that is off by up to this many seconds may be the end of a chunk.
-const CHUNK_JITTER: f64 = 0.02;
-/// A gap within this many seconds of samples after another is only counted, since a lossy link
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
+/// How far an inexact sender's step may be off before it is a gap. Less would restart the window at
+/// every hiccup of a busy computer, and more would hide longer losses.
+const JITTER_S: f64 = 0.1;
+/// At rates below 20 Hz, that tolerance is this many sampling periods instead.
+const JITTER_PERIODS: f64 = 2.0;
+/// How far an exact sender's step may be off. LSL's clock correction moves even its timestamps a
+/// little.
+const CORRECTION_S: f64 = 0.002;
+/// At rates below 375 Hz, that tolerance is this many sampling periods instead. It is below 1, so
+/// that a single lost sample exceeds it.
+const EXACT_PERIODS: f64 = 0.75;
+/// The timestamps within a long chunk are evenly spaced, however much the chunk as a whole jitters.
+/// So a step that is off by up to this much may be the end of a chunk, and not a loss.
+const CHUNK_JITTER_S: f64 = 0.02;
+/// The time that short steps have saved is forgotten by this share of a period at each sample.
+/// Otherwise a rate up to 1 % above the declared one would build up an allowance that hides a gap.
+const BURST_LEAK: f64 = 0.01;
+/// That allowance never exceeds this, which is taken for the longest chunk that is stamped at once.
+const LONGEST_BURST_S: f64 = 1.0;
+/// A gap that follows another within this time is counted but not reported, since a lossy link
 /// would bring hundreds of warnings a second.
-const SAME_TROUBLE: f64 = 1.0;
+const REPORT_APART_S: f64 = 1.0;
 
 pub struct GapDetector {
     period: f64,
@@ -53,11 +72,11 @@ impl GapDetector {
     pub fn jump(&mut self, time: f64) -> Option<Jump> {
         let step = time - self.previous.replace(time)?;
         let (excess, is_exact) = (step - self.period, self.is_exact());
-        let may_end_a_chunk = excess.abs() <= CHUNK_JITTER && self.spacing.may_end_a_chunk(step);
+        let may_end_a_chunk = excess.abs() <= CHUNK_JITTER_S && self.spacing.may_end_a_chunk(step);
         let tolerance = if is_exact && !may_end_a_chunk {
-            CORRECTION.max(0.75 * self.period)
+            CORRECTION_S.max(EXACT_PERIODS * self.period)
         } else {
-            JITTER.max(2.0 * self.period)
+            JITTER_S.max(JITTER_PERIODS * self.period)
         };
         let is_loss = self.spacing.lost_in(step) > 0;
         let is_far = excess < -tolerance || excess > tolerance + self.behind;
@@ -69,8 +88,7 @@ impl GapDetector {
             self.behind = 0.0;
             return Some(Jump { seconds: excess, is_exact: is_exact || is_loss });
         }
-        // The leak keeps a rate slightly above the nominal one from building up credit.
-        self.behind = (self.behind - excess - 0.01 * self.period).clamp(0.0, 1.0);
+        self.behind = (self.behind - excess - BURST_LEAK * self.period).clamp(0.0, LONGEST_BURST_S);
         None
     }
 }
@@ -83,7 +101,7 @@ impl Check for GapDetector {
         }
         self.unbroken_for += self.period;
         if let Some(Jump { seconds, .. }) = self.jump(sample.time) {
-            if std::mem::take(&mut self.unbroken_for) > SAME_TROUBLE {
+            if std::mem::take(&mut self.unbroken_for) > REPORT_APART_S {
                 sample.notices.post(Notice::Gap { time: sample.time, seconds });
             }
             sample.findings.follows_gap = true;

@@ -1,4 +1,8 @@
-//! The checks that every unfiltered sample goes through. A new one is a file here, and a line in [`checks`].
+//! The checks that every unfiltered sample goes through.
+//!
+//! They do as the samples arrive what one does offline by marking bad channels and annotating bad
+//! spans. Each check sees only the past, and notes what it finds in the [`Sample`]. To add one,
+//! write a file here and a line in [`checks`].
 
 mod artifacts;
 mod band_powers;
@@ -16,6 +20,8 @@ mod pulses;
 mod repeats;
 mod steps;
 mod swings;
+#[cfg(test)]
+mod tests;
 
 pub use artifacts::ArtifactSettings;
 pub use blinks::{EyeSignal, EyeSource};

@@ -1,31 +1,72 @@
-//! Finds electrodes whose signal is their own noise, by comparing each with its neighbours.
+//! Finds EEG electrodes that record mostly their own noise, as with a poor contact.
 //!
-//! The brain, the eyes and the muscles reach several electrodes at once. So an electrode is noisy
-//! when its steps are far from the median of its neighbours' and follow none of theirs, without a
-//! pause. Steps are taken on two time scales, for hiss and for slow swings.
+//! Volume conduction spreads the brain, the eyes and the muscles over several electrodes, while the
+//! noise of a bad contact stays on one. So each electrode is compared with its four nearest
+//! neighbours:
+//!
+//! 1. The signal is averaged over a few milliseconds. The differences between successive averages,
+//! called *steps*, are free of offsets and drift.
+//! 2. An electrode's *misfit* is the RMS, over a block of a quarter of a second, of its step less
+//! the median of its neighbours' steps.
+//! 3. It is noisy in that block if its misfit is large, and its steps correlate with those of no
+//! neighbour. "Large" means far above its neighbours' misfits, far above the whole cap's, or far
+//! above its own earlier misfit and somewhat above its neighbours'.
+//! 4. It is reported once it has been noisy for a second and a half without a break.
+//!
+//! All this is done twice, with short averages for broadband noise and longer ones for slow noise.
 
 use crate::model::Sensor;
 use crate::numeric::median_in_place;
 
-pub const NEIGHBOURS: usize = 4;
-/// Steps are between means over this many seconds.
-const SCALES: [f64; 2] = [0.005, 0.018];
-/// Electrodes are judged on blocks of this many seconds, and must be noisy in so many in a row.
-const BLOCK: f64 = 0.25;
-const BLOCKS: u32 = 6;
-/// The RMS misfit below which no electrode is noisy, in volts.
-const SMALLEST: f64 = 15e-6;
-/// A noisy electrode's misfit is this many times its neighbours' second largest, or this many times
-/// the median of all electrodes.
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
+/// How many neighbours a sensor is compared with. Four surround it on a cap, and their median
+/// withstands one that is bad itself. [`Scale::step`] is written for this number.
+const NEIGHBOURS: usize = 4;
+/// The length of the short averages. Their steps are most sensitive near 75 Hz, or `0.37 / length`.
+/// Both lengths are rounded to whole samples.
+const FAST_MEAN_S: f64 = 0.005;
+/// The length of the long averages. Their steps are most sensitive near 20 Hz, and they hold little
+/// of the mains, whose period is 20 or 16.7 ms.
+const SLOW_MEAN_S: f64 = 0.018;
+/// The length of a block. It is short enough for the pauses between bursts of muscle to show.
+const BLOCK_S: f64 = 0.25;
+/// A correlation needs a number of steps whatever the rate, so a block is lengthened to hold this
+/// many.
+const FEWEST_STEPS: usize = 12;
+/// An electrode must be noisy in this many blocks in a row, which take 1.5 s. A shorter burst, as
+/// from swallowing, should not cost an electrode.
+const NOISY_BLOCKS: u32 = 6;
+/// No electrode with a misfit below this many volts is noisy, however quiet the others are. Noise
+/// of less than the EEG's own size is not worth the loss of an electrode.
+const SMALLEST_MISFIT: f64 = 15e-6;
+/// A misfit is large at this many times the second largest among the neighbours. The largest is
+/// passed over, since that neighbour may be bad too. A lower ratio would risk electrodes over
+/// muscles.
 const TIMES_NEIGHBOURS: f64 = 4.0;
+/// It is also large at this many times the median of all electrodes, which finds a whole patch of
+/// bad ones. The ratio is wider, since sound parts of a cap differ more than neighbours do.
 const TIMES_ALL: f64 = 10.0;
-/// Or it has grown this many times, and is this many times its neighbours'.
-const GROWTH: (f64, f64) = (3.0, 2.2);
-/// An electrode that is correlated this much with a neighbour shares a source with it.
-const SHARED: f64 = 0.8;
-/// One that has been found noisy stays so down to this share of the limits.
+/// It is also large at this many times the electrode's own usual misfit, as when a contact gets
+/// worse during the recording.
+const TIMES_USUAL: f64 = 3.0;
+/// In that case it must be this many times the neighbours' too, since a tense muscle raises theirs
+/// as well. The growth is evidence by itself, so this is about half of `TIMES_NEIGHBOURS`.
+const GROWN_TIMES_NEIGHBOURS: f64 = 2.2;
+/// The usual misfit is a running geometric mean in which each sound block has this weight. It spans
+/// 20 blocks, or 5 s, which is slow beside the time to report an electrode.
+const USUAL_WEIGHT: f64 = 0.05;
+/// A block enters that mean as at most this many times larger or smaller than usual, so that an
+/// artifact hardly moves it.
+const MOST_LEARNT: f64 = 2.0;
+/// An electrode whose steps have this correlation with a neighbour's, of either sign, shares a
+/// source with it. The limit is high, since a dozen steps often correlate by 0.5 by chance.
+const SHARED_CORRELATION: f64 = 0.8;
+/// An electrode that has been left out counts as noisy down to this share of the limits, so that
+/// one near a limit does not come and go.
 const HYSTERESIS: f64 = 0.7;
-/// With fewer electrodes, neighbours are too far apart to be alike.
+/// With fewer electrodes than this, neighbours are taken to be too far apart to be alike, and are
+/// not compared. The 19 of the 10-20 system are enough.
 pub const FEWEST_ELECTRODES: usize = 12;
 
 /// A sensor's nearest ones of the same kind. Only a sensor with a position has any.
@@ -56,7 +97,8 @@ impl NoisyElectrodes {
         if electrodes.len() < FEWEST_ELECTRODES {
             electrodes.clear();
         }
-        let scales = SCALES.map(|seconds| Scale::new(seconds, rate_hz, neighbours.len()));
+        let scales = [FAST_MEAN_S, SLOW_MEAN_S]
+            .map(|seconds| Scale::new(seconds, rate_hz, neighbours.len()));
         Self { electrodes, scales, scratch: Vec::with_capacity(neighbours.len()) }
     }
 
@@ -74,7 +116,7 @@ impl NoisyElectrodes {
 
     /// Whether a sensor has been noisy for long enough to leave it out, or still is if it is out.
     pub fn is_noisy(&self, sensor: usize, is_used: bool) -> bool {
-        let blocks = if is_used { BLOCKS } else { 1 };
+        let blocks = if is_used { NOISY_BLOCKS } else { 1 };
         self.scales.iter().any(|scale| scale.states[sensor].noisy_blocks >= blocks)
     }
 }
@@ -107,7 +149,7 @@ impl Scale {
         let length = ((seconds * rate_hz).round() as usize).max(1);
         Self {
             length,
-            block: ((BLOCK * rate_hz) as usize / length).max(12),
+            block: ((BLOCK_S * rate_hz) as usize / length).max(FEWEST_STEPS),
             summed: 0,
             steps_taken: 0,
             sums: vec![0.0; sensors],
@@ -124,6 +166,8 @@ impl Scale {
         self.summed == 0
     }
 
+    /// Takes the step from each electrode's last mean to its new one, and adds it to the block's
+    /// sums.
     fn step(&mut self, electrodes: &[Electrode], scratch: &mut Vec<f64>) {
         scratch.clear();
         for &(sensor, _) in electrodes {
@@ -145,6 +189,7 @@ impl Scale {
         self.steps_taken += 1;
     }
 
+    /// Decides which electrodes were noisy in the block that has just ended, and starts the next.
     fn judge(&mut self, electrodes: &[Electrode], used: &[bool], scratch: &mut Vec<f64>) {
         let (steps, states) = (std::mem::take(&mut self.steps_taken) as f64, &mut self.states);
         scratch.clear();
@@ -159,19 +204,21 @@ impl Scale {
             theirs.sort_unstable_by(f64::total_cmp);
             let beside = misfit / theirs[NEIGHBOURS - 2];
             let growth = if usual_misfit > 0.0 { misfit / usual_misfit } else { 0.0 };
+            // Each ratio is divided by its limit, so a score above 1 means a large misfit.
             let score = (beside / TIMES_NEIGHBOURS)
                 .max(misfit / of_all / TIMES_ALL)
-                .max((growth / GROWTH.0).min(beside / GROWTH.1))
-                .min(misfit / SMALLEST);
+                .max((growth / TIMES_USUAL).min(beside / GROWN_TIMES_NEIGHBOURS))
+                .min(misfit / SMALLEST_MISFIT);
             let follows = |(other, product): (usize, f64)| {
-                product * product > SHARED * SHARED * power * states[other].power
+                product * product
+                    > SHARED_CORRELATION * SHARED_CORRELATION * power * states[other].power
             };
             let is_own = !near.into_iter().zip(products).any(follows);
             let is_noisy = is_own && score > if used[sensor] { 1.0 } else { HYSTERESIS };
             let state = &mut states[sensor];
             state.noisy_blocks = if is_noisy { noisy_blocks.saturating_add(1) } else { 0 };
             if !is_noisy && used[sensor] {
-                let ratio = growth.clamp(0.5, 2.0).powf(0.05);
+                let ratio = growth.clamp(MOST_LEARNT.recip(), MOST_LEARNT).powf(USUAL_WEIGHT);
                 state.usual_misfit = if usual_misfit > 0.0 { usual_misfit * ratio } else { misfit };
             }
         }

@@ -1,51 +1,74 @@
 //! Finds a signal that no brain produces, however long it lasts.
 //!
 //! The other checks compare the signal with its own recent past, so they get used to anything. This
-//! one knows three things that hold for every brain: its field has a largest size, it is never a
-//! large and pure tone, and neighbouring electrodes share it. It also knows that a brain's activity
-//! never scales the sensors' own noise, whereas a change of the amplifier's gain does.
+//! one judges the EEG, the magnetometers and the gradiometers, each as a whole, by what holds for
+//! every brain:
+//!
+//! - Its field has a largest size.
+//! - It is never a large and pure sine wave, as a stimulating or an impedance current is.
+//! - Neighbouring electrodes share it, which they do not when the cap is off.
+//! - Its activity never scales the sensors' own noise, whereas a change of the amplifier's gain
+//!   does.
+//!
+//! The measures come from `band_powers`, in blocks that last 0.25 s at any rate from 64 Hz up. A
+//! count of blocks is therefore a time. A fault is *named* when it is passed on to be reported.
 
 use super::band_powers::{BandPowers, Block, Powers};
+use super::check::KINDS;
 use super::noisy::FEWEST_ELECTRODES;
 use super::{Check, Sample, by_kind};
 use crate::model::{ChannelKind, Sensor, SignalFault};
 use crate::numeric::quantile_in_place;
 
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
 /// A fault is named once it has shown in this many blocks in a row, which take a second. Until
 /// then it is an artifact, since a movement can look like any of them for a moment.
 const BLOCKS_TO_NAME: u32 = 4;
-/// A named fault is over after this many blocks in a row without it.
+/// A named fault is over after this many blocks in a row without it, since a single block may miss
+/// it by chance.
 const BLOCKS_TO_RECOVER: u32 = 2;
 
+/// The size of a kind's signal is this quantile of its sensors' RMS. A quarter of the sensors must
+/// then be large, which a few bad ones cannot bring about.
+const SIZE_QUANTILE: f64 = 0.75;
 /// A tone is too large to be a brain's from this share of [`largest_rms`] on: 40 µV, which a
 /// dipole of about 1,300 nAm gives.
 const LARGEST_TONE: f64 = 0.2;
 /// The signal is a tone if less than this share of its power is anything else. The purest alpha of
 /// four people has 0.16 for one block, and 0.35 for four in a row.
-const PURE: f64 = 0.15;
-/// A tone that has been named lasts while the share stays below this.
-const STILL_PURE: f64 = 0.3;
+const TONE_IMPURITY: f64 = 0.15;
+/// A tone that has been named lasts while the share stays below this. It is twice the limit above,
+/// so that the fault does not flicker, and still below that alpha's 0.35.
+const LASTING_TONE_IMPURITY: f64 = 0.3;
 
 /// Electrodes share nothing if their mean correlation with their neighbours is below this. On a
 /// cap of 19 it is above 0.3, and for independent noise it is zero.
-const UNRELATED: f64 = 0.1;
-/// The share of the way to a block's correlation that the running mean goes.
-const CORRELATION_STEP: f64 = 0.5;
-/// Unrelated noise above this RMS is more than an amplifier's own, in volts.
-const FLOATING: f64 = 10e-6;
+const LEAST_CORRELATION: f64 = 0.1;
+/// The newest block's weight in the running mean of that correlation. With a half, a cap that comes
+/// off shows within two or three blocks, and one odd block does not.
+const CORRELATION_WEIGHT: f64 = 0.5;
+/// Unrelated noise above this RMS, in volts, comes from electrodes without contact. The limit is
+/// meant to lie well above an amplifier's own noise, and that of a simulation.
+const FLOATING_RMS: f64 = 10e-6;
 /// What the neighbours do not explain of real EEG is above this RMS, in volts. It is 4 µV in the
 /// quietest of four people. A signal that had that much and has lost it was a person's.
-const REAL_DETAIL: f64 = 1.5e-6;
+const LEAST_REAL_DETAIL: f64 = 1.5e-6;
 
 /// The sensors' noise has jumped if it is this many times its usual size, or that much smaller.
 /// In four people at rest and at a task, it stays between 0.6 and 1.8 times.
-const JUMP: f64 = 2.5;
-/// A gain scales all sensors, and their noise and their signal, alike. These may differ by this factor.
-const ALIKE: f64 = 1.8;
-/// The usual sizes are means over this many blocks, and count once there have been `FEWEST_USUAL`.
+const GAIN_JUMP: f64 = 2.5;
+/// A gain scales all sensors alike, and their noise as much as their signal. The measured factors
+/// may differ by this ratio. A wider one would take tense muscles for a change of gain, and a
+/// narrower one would miss a true change in ordinary variation.
+const GAIN_SPREAD: f64 = 1.8;
+/// The usual sizes are running means over this many blocks, or 5 s. That is slow beside a jump, and
+/// follows the drift of the electrodes' contact.
 const USUAL_BLOCKS: u32 = 20;
-const FEWEST_USUAL: u32 = 4;
-/// A jump that is no change of gain, such as tense muscles, is the new usual after this many blocks.
+/// No jump is looked for until they rest on this many blocks, or 1 s.
+const FEWEST_USUAL_BLOCKS: u32 = 4;
+/// A jump that is no change of gain, as from tense muscles, becomes the usual size after this many
+/// blocks, or 2 s. That is twice the time in which a change of gain would have been named.
 const BLOCKS_TO_RELEARN: u32 = 8;
 
 /// The RMS between 2 and 45 Hz that a quarter of the sensors never exceed, in SI units. For EEG it
@@ -63,7 +86,7 @@ pub struct Plausibility {
     kinds: Vec<Kind>,
     /// The block so far has held a pulse, or samples that repeat or are missing.
     had_pulse: bool,
-    was_stopped: [bool; 3],
+    was_stopped: [bool; KINDS.len()],
 }
 
 impl Plausibility {
@@ -72,7 +95,7 @@ impl Plausibility {
             powers: BandPowers::new(sensors, rate_hz),
             kinds: by_kind(sensors).map(|(slot, own)| Kind::new(slot, own, sensors)).collect(),
             had_pulse: false,
-            was_stopped: [false; 3],
+            was_stopped: [false; KINDS.len()],
         }
     }
 }
@@ -137,13 +160,13 @@ impl Kind {
     }
 
     fn judge(&mut self, block: &Block, had_pulse: bool) {
-        let size = self.quantile(block, 0.75, |now, _| now.band.sqrt());
-        let noise_gain = match self.usual_blocks >= FEWEST_USUAL {
+        let size = self.quantile(block, SIZE_QUANTILE, |now, _| now.band.sqrt());
+        let noise_gain = match self.usual_blocks >= FEWEST_USUAL_BLOCKS {
             true => self.quantile(block, 0.5, noise_gain),
             false => 1.0,
         };
         let (is_tone, is_unrelated) = (self.is_tone(block, size), self.is_unrelated(block));
-        let has_jumped = factor(noise_gain) > JUMP;
+        let has_jumped = factor(noise_gain) > GAIN_JUMP;
         let fault = if is_tone {
             Some(SignalFault::Tone)
         } else if is_unrelated && self.is_floating_or_shorted(block, noise_gain) {
@@ -178,7 +201,11 @@ impl Kind {
     }
 
     fn is_tone(&self, block: &Block, size: f64) -> bool {
-        let limit = if self.named == Some(SignalFault::Tone) { STILL_PURE } else { PURE };
+        let limit = if self.named == Some(SignalFault::Tone) {
+            LASTING_TONE_IMPURITY
+        } else {
+            TONE_IMPURITY
+        };
         size > LARGEST_TONE * largest_rms(self.kind)
             && block.share_beside_a_tone(&self.sensors) < limit
     }
@@ -190,30 +217,33 @@ impl Kind {
         }
         let mean = self.scratch.iter().sum::<f64>() / self.scratch.len() as f64;
         let running = self.correlation.get_or_insert(mean);
-        *running += CORRELATION_STEP * (mean - *running);
+        *running += CORRELATION_WEIGHT * (mean - *running);
         // A block that is far below the limit need not wait for the running mean.
-        *running < UNRELATED || mean < 0.0
+        *running < LEAST_CORRELATION || mean < 0.0
     }
 
     /// Whether unrelated electrodes are too noisy to be a quiet amplifier or a simulation, or have
     /// lost a person's EEG that they had.
     fn is_floating_or_shorted(&mut self, block: &Block, noise_gain: f64) -> bool {
-        let had_a_person = self.quantile(block, 0.5, |_, usual| usual.detail.sqrt()) > REAL_DETAIL;
-        self.quantile(block, 0.5, |now, _| now.band.sqrt()) > FLOATING
-            || had_a_person && noise_gain < JUMP.recip()
+        let had_a_person =
+            self.quantile(block, 0.5, |_, usual| usual.detail.sqrt()) > LEAST_REAL_DETAIL;
+        self.quantile(block, 0.5, |now, _| now.band.sqrt()) > FLOATING_RMS
+            || had_a_person && noise_gain < GAIN_JUMP.recip()
     }
 
+    /// Whether all sensors' noise and signal have changed by about `gain`. Once that is named, it
+    /// lasts until the gain is nearer to 1 than to the limit, on a logarithmic scale.
     fn has_another_gain(&mut self, block: &Block, gain: f64) -> bool {
         if let Some(SignalFault::Gain { .. }) = self.named {
-            return factor(gain) > JUMP.sqrt();
+            return factor(gain) > GAIN_JUMP.sqrt();
         }
         let quartiles = [0.25, 0.75].map(|share| self.quantile(block, share, noise_gain));
         let of_steps = self.quantile(block, 0.5, |now, usual| (now.steps / usual.steps).sqrt());
         let of_band = self.quantile(block, 0.5, |now, usual| (now.band / usual.band).sqrt());
-        factor(gain) > JUMP
-            && quartiles[1] < ALIKE * quartiles[0]
-            && factor(of_steps / gain) < ALIKE
-            && factor(of_band / gain) < ALIKE
+        factor(gain) > GAIN_JUMP
+            && quartiles[1] < GAIN_SPREAD * quartiles[0]
+            && factor(of_steps / gain) < GAIN_SPREAD
+            && factor(of_band / gain) < GAIN_SPREAD
     }
 
     /// The mean is geometric, so that a blink hardly moves it.
@@ -255,6 +285,7 @@ impl Kind {
     }
 }
 
+/// How many times its usual RMS a sensor's own noise is now.
 fn noise_gain(now: &Powers, usual: &Powers) -> f64 {
     (now.noise / usual.noise).sqrt()
 }

@@ -8,21 +8,29 @@ use super::{Check, Sample, by_kind};
 use crate::model::{Sensor, SignalFault};
 use crate::numeric::{add_scaled, cholesky, dot};
 
-/// Repeats are no longer chance after this many seconds, and at least `FEWEST_REPEATS` samples.
-/// A coarse converter at a high rate holds one sample for a few milliseconds.
-const SHORTEST_RUN: f64 = 0.02;
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
+/// Repeats are a fault once they have lasted this long. A coarse converter at a high rate can
+/// rightly hold one sample for a few milliseconds.
+const SHORTEST_RUN_S: f64 = 0.02;
+/// They must also last this many samples, since one or two can repeat by chance at any rate. This
+/// is the longer of the two limits below 400 Hz.
 const FEWEST_REPEATS: u64 = 8;
-/// The longest buffer that is recognised, in seconds. Drivers keep a second or two.
-const LONGEST_BUFFER: f64 = 5.0;
-/// Samples that come a second time are a stuck buffer when they come a third time, or after this
-/// many seconds, in which the other faults of a whole kind are named. A recording that was joined
-/// from overlapping epochs repeats some samples once.
-const LONGEST_OVERLAP: f64 = 1.0;
-/// A simulation without noise repeats itself rightly. It is told by filling fewer than this many
-/// dimensions, which is more than such a simulation has sources.
+/// The longest repeated buffer that is recognised. Drivers keep a second or two.
+const LONGEST_BUFFER_S: f64 = 5.0;
+/// The hash table has this many entries for each sample that is remembered, so that most samples
+/// are still in it when they come again.
+const BUCKETS_PER_SAMPLE: usize = 4;
+/// A recording that was joined from overlapping epochs repeats some samples once. So repeats are a
+/// stuck buffer only when they come a third time, or have lasted this long. It is the time in which
+/// the other faults of a whole kind are reported.
+const LONGEST_OVERLAP_S: f64 = 1.0;
+/// A simulation without noise repeats itself rightly. It is recognised by a rank below this, which
+/// is taken to be more than such a simulation has sources.
 const DIMENSIONS: usize = 8;
-/// A dimension with less than this share of the energy holds only single-precision rounding.
-const EMPTY: f64 = 1e-7;
+/// A dimension with less than this share of the energy does not count towards that rank. It is
+/// about the precision of a 32-bit number.
+const EMPTY_SHARE: f64 = 1e-7;
 
 pub struct Repeats {
     kinds: Vec<Kind>,
@@ -33,11 +41,12 @@ pub struct Repeats {
 impl Repeats {
     /// Without `finds_buffers`, it looks only for a single sample that is repeated.
     pub fn new(sensors: &[Sensor], rate_hz: f64, finds_buffers: bool) -> Self {
-        let longest = if finds_buffers { (LONGEST_BUFFER * rate_hz).max(1.0) as usize } else { 1 };
+        let longest =
+            if finds_buffers { (LONGEST_BUFFER_S * rate_hz).max(1.0) as usize } else { 1 };
         Self {
             kinds: by_kind(sensors).map(|(slot, own)| Kind::new(slot, own, longest)).collect(),
-            shortest_run: ((SHORTEST_RUN * rate_hz) as u64).max(FEWEST_REPEATS),
-            longest_overlap: (LONGEST_OVERLAP * rate_hz) as u64,
+            shortest_run: ((SHORTEST_RUN_S * rate_hz) as u64).max(FEWEST_REPEATS),
+            longest_overlap: (LONGEST_OVERLAP_S * rate_hz) as u64,
         }
     }
 }
@@ -91,7 +100,7 @@ impl Kind {
             sensors,
             newest: zeros.clone(),
             hashes: vec![0; longest],
-            last_seen: vec![0; 4 * longest],
+            last_seen: vec![0; BUCKETS_PER_SAMPLE * longest],
             count: 0,
             period: 1,
             run: 0,
@@ -135,7 +144,9 @@ impl Kind {
         }
     }
 
-    /// Whether the samples so far fill every dimension that is looked at, as those of real sensors do.
+    /// Whether the samples so far have the full rank that is looked for, as those of real sensors
+    /// do. That is so if the sums' Gram matrix, with a slightly lowered diagonal, is positive
+    /// definite.
     fn has_noise(&mut self) -> bool {
         if !self.has_shown_noise {
             let (count, mut gram) = (self.sums.len(), [0.0; DIMENSIONS * DIMENSIONS]);
@@ -143,7 +154,7 @@ impl Kind {
                 for (column, other) in self.sums.iter().enumerate() {
                     gram[row * count + column] = dot(one, other);
                 }
-                gram[row * count + row] *= 1.0 - EMPTY;
+                gram[row * count + row] *= 1.0 - EMPTY_SHARE;
             }
             self.has_shown_noise = cholesky(&mut gram, count);
         }

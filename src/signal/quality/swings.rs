@@ -1,11 +1,27 @@
-//! Changes of the sensors' values, on one scale for all kinds of sensor.
+//! Puts the changes of EEG, magnetometers and gradiometers on one scale, so that one threshold
+//! serves all three.
+//!
+//! A *swing* is the difference between two values of a sensor, divided by the smallest artifact of
+//! its kind. A swing of 1 is therefore 60 µV, 3 pT or 900 fT/cm.
 
 use crate::model::{ChannelKind, Sensor};
 
-/// Until a check has watched for this many seconds, a swing must be this large to count.
-pub const WARM_UP: (f64, f32) = (0.2, 20.0);
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
 
-/// The smallest swing that can be an artifact: 60 µV, 900 fT/cm, 3 pT. A heartbeat stays below.
+/// For this many seconds after its start, a check knows too little of the sensors' RMS to compare a
+/// swing with it. A longer time would let more of the first artifacts through.
+const WARM_UP_S: f64 = 0.2;
+/// During that time only a swing of this size counts. It is 1.2 mV of EEG, which a pulse or a jump
+/// reaches and a brain does not.
+const WARM_UP_SWING: f32 = 20.0;
+
+/// The square of the smallest swing that counts, once a check has seen this many samples.
+pub fn least_squared_swing(samples_seen: f64, rate_hz: f64) -> f32 {
+    if samples_seen > WARM_UP_S * rate_hz { 1.0 } else { WARM_UP_SWING * WARM_UP_SWING }
+}
+
+/// The smallest change that can be an artifact, in SI units: 60 µV, 900 fT/cm or 3 pT. A heartbeat,
+/// which would otherwise cost a window every second, stays below these.
 pub fn smallest_artifact(kind: ChannelKind) -> f64 {
     match kind {
         ChannelKind::Eeg => 60e-6,

@@ -1,8 +1,12 @@
-//! Gives each sample of a live stream a time that a trigger can be aimed by.
+//! Gives each sample of a live stream the time at which it was measured, on the local clock.
 //!
-//! `stamp_check` watches the sender's timestamps, which are kept exactly while they are sound.
-//! `arrival_line` estimates the times without them, from the first sample on, so that it can take
-//! over at any moment. Neither reads a clock or logs.
+//! A trigger that is to hit a phase needs that time to a few milliseconds, and many senders'
+//! timestamps ("stamps") are worse. `stamp_check` watches them, and they are kept exactly while
+//! they are sound. `arrival_line` estimates the times without them, from the first sample on, so
+//! that it can take over at any moment. Neither reads a clock or logs.
+//!
+//! A sample's *count* is its number divided by the declared rate, lost samples included. It is the
+//! time since the start, in *nominal* seconds, that a perfect amplifier would give.
 
 mod arrival_line;
 mod stamp_check;
@@ -15,21 +19,34 @@ pub use stamp_check::Fault;
 use super::quality::{GapDetector, Jump};
 use crate::model::Clock;
 use arrival_line::ArrivalLine;
-use stamp_check::{JUMP, StampCheck};
+use stamp_check::{JUMP_S, StampCheck};
 use std::collections::VecDeque;
 use std::fmt;
 
-/// A rate that is off by more than this share stops the triggers.
-const WRONG_RATE: f64 = 0.02;
-/// After how many seconds a wrong rate is reported, and any other lasting doubt.
-const REPORT_RATE_AFTER: f64 = 2.0;
-const REPORT_DOUBT_AFTER: f64 = 20.0;
-/// Lost samples are reported at most once in this many seconds of samples.
-const REPORT_LOSS_EVERY: f64 = 5.0;
-/// Replaced times approach a new estimate by this share of a period for each sample, so that they
-/// keep rising and show no gap. Only an error of over `LONGEST_SLEW` seconds is put right at once.
-const SLEW: f64 = 0.1;
-const LONGEST_SLEW: f64 = 0.3;
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
+/// A rate that is off by more than this share stops the triggers. It moves a 10 Hz rhythm by
+/// 0.2 Hz, and is far more than any crystal is off.
+const WRONG_RATE_SHARE: f64 = 0.02;
+/// A wrong rate is reported once it has lasted this long, so that a passing backlog is not.
+const REPORT_RATE_AFTER_S: f64 = 2.0;
+/// Times that stay unverified for any other reason are reported after this long. It is several
+/// times what the checks need after a start or a gap.
+const REPORT_DOUBT_AFTER_S: f64 = 20.0;
+/// Lost samples are reported at most once in this time, so that a lossy link does not fill the log.
+const REPORT_LOSS_EVERY_S: f64 = 5.0;
+/// Replaced times approach a new estimate by at most this share of a period at each sample. They so
+/// keep rising, and stay well within what [`GapDetector`] allows.
+const SLEW_SHARE: f64 = 0.1;
+/// An error above this is put right at once, which restarts the window. To approach it gradually
+/// would hold the triggers back for over 3 s.
+const LONGEST_SLEW_S: f64 = 0.3;
+/// A replaced time is verified only when it has come this close to the estimate. It is 3.6° of a
+/// 10 Hz rhythm.
+const VERIFIED_WITHIN_S: f64 = 0.001;
+/// If what is added to the stamps changes by more seconds per second than this, they are not in
+/// seconds. Stamps in milliseconds give 999, and a drifting clock far less than 1.
+const FASTEST_SHIFT_CHANGE: f64 = 10.0;
 
 /// When a sample was measured.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -101,8 +118,9 @@ struct Waiting {
     follows_loss: bool,
 }
 
-/// Serves one connection. Samples are first observed and then taken, so that those which wait for
-/// the engine at the start get the verdict on all of them.
+/// Gives times to the samples of one connection. Their stamps are first observed, as they arrive,
+/// and their times are taken later. Samples that wait while the engine starts so profit from all
+/// that has been learnt meanwhile.
 pub struct Restamper {
     choice: Clock,
     rate_hz: f64,
@@ -121,8 +139,9 @@ pub struct Restamper {
     /// For how many seconds of samples the rate has been wrong, and the times unverified.
     wrong_rate_for: f64,
     doubt_for: f64,
-    /// Whether the replacement, the rate and the doubt have been reported.
-    reported: [bool; 3],
+    has_reported_replacement: bool,
+    has_reported_rate: bool,
+    has_reported_doubt: bool,
     has_unreported_gap: bool,
     /// How many samples the gaps have held since this was last taken.
     lost: u64,
@@ -148,7 +167,9 @@ impl Restamper {
             shift: 0.0,
             wrong_rate_for: 0.0,
             doubt_for: 0.0,
-            reported: [false; 3],
+            has_reported_replacement: false,
+            has_reported_rate: false,
+            has_reported_doubt: false,
             has_unreported_gap: false,
             lost: 0,
             unreported_lost: 0,
@@ -206,7 +227,7 @@ impl Restamper {
         // that by their age. For others the line does, once it is more than a rough guess.
         jump.filter(|&Jump { seconds, is_exact }| {
             let is_sound = self.check.fault().is_none() && age >= self.check.least_possible_age();
-            let is_plausible = is_sound || (seconds < JUMP && !self.line.is_established());
+            let is_plausible = is_sound || (seconds < JUMP_S && !self.line.is_established());
             let is_on_line = self.line.allows(self.count + newer + seconds, arrival);
             seconds > 0.0 && (is_on_line || is_exact && is_plausible)
         })
@@ -231,11 +252,11 @@ impl Restamper {
             let estimate = self.line.time(count) - lag;
             let next = |(before, time)| time + (count - before) * self.line.slope();
             let error = self.taken.map_or(0.0, |taken| estimate - next(taken));
-            let most = SLEW * self.line.slope() / self.rate_hz;
-            timing.restart = follows_gap || error.abs() > LONGEST_SLEW;
+            let most = SLEW_SHARE * self.line.slope() / self.rate_hz;
+            timing.restart = follows_gap || error.abs() > LONGEST_SLEW_S;
             let left = if timing.restart { 0.0 } else { error - error.clamp(-most, most) };
             timing.time = estimate - left;
-            timing.is_verified &= left.abs() < 0.001;
+            timing.is_verified &= left.abs() < VERIFIED_WITHIN_S;
             self.has_unreported_gap |= follows_gap && !follows_loss;
             if self.waiting.is_empty() {
                 self.note_shift(count, timing.time - stamp);
@@ -245,15 +266,18 @@ impl Restamper {
         Some(timing)
     }
 
-    /// Notes what was added to the newest stamp. Stamps in another unit have no lasting shift.
+    /// Notes what was added to the newest stamp, for the markers. Stamps that jitter, or that are
+    /// not in seconds, have no steady offset to pass on.
     fn note_shift(&mut self, count: f64, added: f64) {
         let (count_before, added_before) = std::mem::replace(&mut self.added, (count, added));
-        let is_lasting = (added - added_before).abs() < 10.0 * (count - count_before);
+        let is_lasting =
+            (added - added_before).abs() < FASTEST_SHIFT_CHANGE * (count - count_before);
         self.shift =
             if is_lasting && self.check.fault() != Some(Fault::Jitter) { added } else { 0.0 };
     }
 
-    /// What brings a marker onto the samples' times if it is stamped by the same faulty clock.
+    /// The seconds to add to a marker's stamp, if it comes from the same faulty clock as the
+    /// samples.
     pub fn shift(&self) -> f64 {
         self.shift
     }
@@ -269,7 +293,7 @@ impl Restamper {
             return Some(Finding::Gap);
         }
         if self.unreported_lost > 0 && self.count >= self.next_loss_report {
-            self.next_loss_report = self.count + REPORT_LOSS_EVERY;
+            self.next_loss_report = self.count + REPORT_LOSS_EVERY_S;
             let samples = std::mem::take(&mut self.unreported_lost);
             return Some(Finding::Lost { samples, seconds: samples as f64 / self.rate_hz });
         }
@@ -277,12 +301,20 @@ impl Restamper {
         let findings = [
             self.check.fault().filter(|_| self.choice == Clock::Auto).map(Finding::Replaced),
             wrong_hz
-                .filter(|_| self.wrong_rate_for > REPORT_RATE_AFTER)
+                .filter(|_| self.wrong_rate_for > REPORT_RATE_AFTER_S)
                 .map(|true_hz| Finding::WrongRate { declared_hz, true_hz }),
-            (self.doubt_for > REPORT_DOUBT_AFTER && !self.reported[1]).then_some(Finding::Doubt),
+            // A wrong rate that has been reported explains the doubt already.
+            (self.doubt_for > REPORT_DOUBT_AFTER_S && !self.has_reported_rate)
+                .then_some(Finding::Doubt),
         ];
-        let mut findings = findings.into_iter().zip(&mut self.reported);
+        let reported = [
+            &mut self.has_reported_replacement,
+            &mut self.has_reported_rate,
+            &mut self.has_reported_doubt,
+        ];
         findings
+            .into_iter()
+            .zip(reported)
             .find_map(|(finding, reported)| finding.filter(|_| !std::mem::replace(reported, true)))
     }
 
@@ -314,6 +346,6 @@ impl Restamper {
             .filter(|&hz| hz < self.rate_hz || self.check.fault().is_some() || self.is_replacing());
         let by_stamps = (self.check.fault().is_none() && !self.gaps.is_exact())
             .then(|| self.check.mean_step().recip());
-        by_arrival.or(by_stamps).filter(|hz| (hz / self.rate_hz - 1.0).abs() > WRONG_RATE)
+        by_arrival.or(by_stamps).filter(|hz| (hz / self.rate_hz - 1.0).abs() > WRONG_RATE_SHARE)
     }
 }

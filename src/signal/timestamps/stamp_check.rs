@@ -1,28 +1,63 @@
 //! Checks a sender's timestamps against each other and against their arrival.
 //!
-//! A sample's age is its arrival less its stamp. A backlog, a stall or a gap raises the ages of
-//! some samples, but leaves the least age, the lag, as it was. A faulty clock moves the lag.
+//! A sample's *age* is its time of arrival less its stamp, and the *lag* is the least age, that of
+//! a sample which nothing held up. A backlog, a stall or a gap raises the ages of some samples, but
+//! leaves the lag as it was. A faulty clock moves the lag.
+//!
+//! So arrivals are grouped in *bins* of 0.2 s, and the least age of each bin is kept. A trend in
+//! these ages is a drifting clock, and a negative age is a clock that is ahead. Steps between
+//! stamps that are too short show bursts, jitter or a jump back.
 
-use super::arrival_line::BIN;
+use super::arrival_line::{BIN_S, TIMES_USUAL_DELAY};
 use super::trend::{POINTS, Trend};
 use crate::numeric::median_in_place;
 use std::collections::VecDeque;
 use std::fmt;
 
-/// Stamps that are right to within this many seconds are sound. It is 7° of a 10 Hz rhythm.
-const TOLERANCE: f64 = 0.002;
-/// A step of more seconds than this is no jitter.
-pub const JUMP: f64 = 0.1;
-/// No link delays every sample by this many seconds, and no player sends this far ahead.
-const LONGEST_LAG: f64 = 5.0;
-/// Nor does a connection begin with a backlog of this many seconds.
-const LONGEST_BACKLOG: f64 = 60.0;
-/// A lag that changes by more seconds per second than this is a backlog, not a crystal's drift.
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
+/// Stamps that are right to within this are sound. It is 7° of a 10 Hz rhythm.
+const TOLERANCE_S: f64 = 0.002;
+/// A punctual sample's age may differ from the lag by this, besides the link's usual delay. It is
+/// the tolerance and half as much again, so that an error just at the limit does not flicker.
+const SLACK_S: f64 = 1.5 * TOLERANCE_S;
+/// A step that is off by more than this is a jump of the clock, and no jitter. It is as much as the
+/// check for gaps allows a sender that jitters.
+pub const JUMP_S: f64 = 0.1;
+/// No link is taken to delay every sample by this much, and no player to send this far ahead. Such
+/// stamps come from another clock.
+const LONGEST_LAG_S: f64 = 5.0;
+/// A connection may begin with a backlog of old samples, but not with one as long as this.
+const LONGEST_BACKLOG_S: f64 = 60.0;
+/// A lag that changes by more seconds per second than this is a backlog. A crystal drifts hundreds
+/// of times more slowly, and the rest is room for a declared rate that is slightly off.
 const FASTEST_DRIFT: f64 = 0.02;
-/// Drift is looked for over `POINTS` groups of 1, 2, 4, … bins, up to this many in a group.
+/// Drift is looked for over `POINTS` groups of 1, 2, 4, … bins, up to this many in a group. The
+/// longest span is then 14 minutes, over which 2.4 parts per million add up to the tolerance.
 const LARGEST_GROUP: usize = 256;
-/// The mean step between stamps is taken over about this many seconds.
-const STEP_MEMORY: f64 = 4.0;
+/// After the start or a suspect stamp, this many bins must end before the stamps are believed. The
+/// first may be nearly over, so two make sure of a whole one.
+const DOUBTFUL_BINS: usize = 2;
+/// Triggers stop once this many bins have ended without a punctual sample. One ends between any two
+/// chunks that are long, so two is the fewest that shows a delay.
+const LATE_BINS_AT_FIRST: usize = 2;
+/// Once the lag has proved steady, a delay is more likely the link's than the clock's, and one more
+/// bin is allowed.
+const LATE_BINS_WHEN_STEADY: usize = 3;
+/// The time constant of the mean step between stamps. It spans several of the longest chunks.
+const STEP_MEMORY_S: f64 = 4.0;
+/// That mean keeps at least this share of its past at each sample. This matters only below 0.5 Hz,
+/// where the share would otherwise reach zero or less.
+const LEAST_STEP_MEMORY: f64 = 0.5;
+/// A step is too short below this share of the mean step. The margin keeps a rate that is a little
+/// off, or rounded stamps, from adding up to a fault.
+const SHORT_STEP_SHARE: f64 = 0.9;
+/// In that test the mean step counts as at least this share of the period. Otherwise a stream that
+/// begins with a burst would make its tiny steps the norm.
+const LEAST_MEAN_STEP_SHARE: f64 = 0.1;
+/// Two steps are equal if they differ by less than this, which allows for stamps that are rounded
+/// to microseconds.
+const EQUAL_STEPS_S: f64 = 2e-6;
 
 /// Why timestamps are unsound. The numbers are seconds, or seconds per second.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -66,8 +101,9 @@ pub struct StampCheck {
     long_step: Option<Fault>,
     /// How many bins have closed since a sample came on time.
     late_bins: usize,
-    /// Decaying sums of the steps between stamps, and of their number.
-    steps: (f64, f64),
+    /// The sum of the steps between stamps and their number, in both of which old steps fade.
+    step_sum: f64,
+    step_count: f64,
     last_step: Option<f64>,
     /// All steps have been equal, so the sender may be counting samples and not reading a clock.
     is_counted: bool,
@@ -87,10 +123,11 @@ impl StampCheck {
             bins: VecDeque::with_capacity(POINTS * LARGEST_GROUP + 1),
             bin_start: f64::NEG_INFINITY,
             usual_delay: 0.0,
-            doubtful_bins: 2,
+            doubtful_bins: DOUBTFUL_BINS,
             long_step: None,
             late_bins: 0,
-            steps: (0.0, 0.0),
+            step_sum: 0.0,
+            step_count: 0.0,
             last_step: None,
             is_counted: true,
             shortfall: 0.0,
@@ -114,18 +151,18 @@ impl StampCheck {
     /// A lag beyond the tolerance may be a delay that the sender knows of, or a slow crystal's
     /// drift since the sender started. Only time tells them apart.
     pub fn is_lag_known(&self) -> bool {
-        self.is_lag_steady || self.lag() <= TOLERANCE
+        self.is_lag_steady || self.lag() <= TOLERANCE_S
     }
 
     /// Whether the newest stamps are known to be right.
     pub fn is_confirmed(&self) -> bool {
-        let late_bins = if self.is_lag_steady { 3 } else { 2 };
+        let late_bins = if self.is_lag_steady { LATE_BINS_WHEN_STEADY } else { LATE_BINS_AT_FIRST };
         self.is_lag_known() && self.doubtful_bins == 0 && self.late_bins < late_bins
     }
 
     /// The mean step between stamps, in seconds.
     pub fn mean_step(&self) -> f64 {
-        if self.steps.1 > 0.0 { self.steps.0 / self.steps.1 } else { self.period }
+        if self.step_count > 0.0 { self.step_sum / self.step_count } else { self.period }
     }
 
     /// Takes the `step` from one stamp to the next.
@@ -134,22 +171,24 @@ impl StampCheck {
             return;
         }
         let (excess, mean_step) = (step - self.period, self.mean_step());
-        let fault = if excess.abs() > JUMP { Fault::Jump(excess) } else { Fault::Jitter };
-        if step - mean_step.max(self.period) > TOLERANCE {
+        let fault = if excess.abs() > JUMP_S { Fault::Jump(excess) } else { Fault::Jitter };
+        if step - mean_step.max(self.period) > TOLERANCE_S {
             // A gap, if the samples came later by as much, or a stamp that was taken late.
-            (self.doubtful_bins, self.long_step) = (2, Some(fault));
+            (self.doubtful_bins, self.long_step) = (DOUBTFUL_BINS, Some(fault));
         }
         // Lost samples only ever lengthen a step, so shorter ones show that stamps are wrong.
-        let least_step = 0.9 * mean_step.clamp(0.1 * self.period, self.period);
+        let least_step =
+            SHORT_STEP_SHARE * mean_step.clamp(LEAST_MEAN_STEP_SHARE * self.period, self.period);
         self.shortfall = (self.shortfall + least_step - step).max(0.0);
-        if self.shortfall > TOLERANCE {
+        if self.shortfall > TOLERANCE_S {
             self.find(fault);
         }
         if !is_jump {
-            let kept = (1.0 - self.period / STEP_MEMORY).max(0.5);
-            self.steps = (kept * self.steps.0 + step, kept * self.steps.1 + 1.0);
+            let kept = (1.0 - self.period / STEP_MEMORY_S).max(LEAST_STEP_MEMORY);
+            self.step_sum = kept * self.step_sum + step;
+            self.step_count = kept * self.step_count + 1.0;
             let last = self.last_step.replace(step);
-            self.is_counted &= last.is_none_or(|last| (step - last).abs() < 2e-6);
+            self.is_counted &= last.is_none_or(|last| (step - last).abs() < EQUAL_STEPS_S);
         }
     }
 
@@ -161,12 +200,12 @@ impl StampCheck {
         if self.fault.is_some() && self.is_lag_steady {
             return;
         }
-        if age < -if self.may_lead { LONGEST_LAG } else { JUMP } {
+        if age < -if self.may_lead { LONGEST_LAG_S } else { JUMP_S } {
             return self.find(Fault::Ahead(-age));
-        } else if self.bins.is_empty() && age > LONGEST_BACKLOG {
+        } else if self.bins.is_empty() && age > LONGEST_BACKLOG_S {
             return self.find(Fault::Behind(age));
         }
-        if arrival - self.bin_start >= BIN {
+        if arrival - self.bin_start >= BIN_S {
             self.close_bin();
             self.bins.push_back((arrival, age));
             self.bin_start = arrival;
@@ -174,16 +213,19 @@ impl StampCheck {
             *bin = (arrival, age);
         }
         if self.is_ahead(age) {
-            self.doubtful_bins = 2;
+            self.doubtful_bins = DOUBTFUL_BINS;
         } else if self.fault.is_none() || !self.is_lag_steady {
             self.lag = self.lag.min(age);
         }
-        let most = if self.is_lag_steady { self.lag() + self.slack() } else { TOLERANCE };
+        let most = if self.is_lag_steady { self.lag() + self.slack() } else { TOLERANCE_S };
         if age <= most {
             self.late_bins = 0;
         }
     }
 
+    /// Records a fault, unless there is an earlier one, and fixes the lag that replaced times will
+    /// use. A lag that was measured with a wrong clock is set to zero. Jitter leaves it to be
+    /// measured.
     pub fn find(&mut self, fault: Fault) {
         self.fault.get_or_insert(fault);
         match fault {
@@ -196,23 +238,24 @@ impl StampCheck {
     }
 
     fn is_ahead(&self, age: f64) -> bool {
-        age < -TOLERANCE && !self.may_lead
+        age < -TOLERANCE_S && !self.may_lead
     }
 
     /// How far from the lag the age of a punctual sample may be.
     fn slack(&self) -> f64 {
-        1.5 * TOLERANCE + 2.0 * self.usual_delay
+        SLACK_S + TIMES_USUAL_DELAY * self.usual_delay
     }
 
     /// A sample that seems younger than this has a wrong stamp.
     pub fn least_possible_age(&self) -> f64 {
         match (self.is_lag_steady, self.may_lead) {
             (true, _) => self.lag() - self.slack(),
-            (false, true) => -LONGEST_LAG,
-            (false, false) => -TOLERANCE,
+            (false, true) => -LONGEST_LAG_S,
+            (false, false) => -TOLERANCE_S,
         }
     }
 
+    /// Ends the open bin, and judges the least ages so far for a lead, a drift or a steady lag.
     fn close_bin(&mut self) {
         let mut latest = self.bins.iter().rev().map(|bin| bin.1);
         let Some(age) = latest.next() else { return };
@@ -226,7 +269,7 @@ impl StampCheck {
         let trends = groups.map_while(|size| Some(Trend::fit(&self.least_ages(size)?)));
         let mut drifts = trends.filter(Trend::is_sloped).map(|trend| -trend.slope);
         // Ages that fall towards a known lag are a backlog that is being worked off.
-        let is_catching_up = self.is_lag_steady && age > self.lag + TOLERANCE;
+        let is_catching_up = self.is_lag_steady && age > self.lag + TOLERANCE_S;
         let is_drift = |&pace: &f64| pace.abs() < FASTEST_DRIFT && !(pace > 0.0 && is_catching_up);
         if let Some(pace) = drifts.find(is_drift) {
             return self.find(Fault::Drift(pace));
@@ -246,12 +289,13 @@ impl StampCheck {
         }))
     }
 
+    /// Takes the least ages of the latest bins, which show no trend, as proof of a steady lag.
     fn accept_level(&mut self, mut ages: [f64; POINTS]) {
         let least = ages.into_iter().fold(f64::INFINITY, f64::min);
         if !self.is_lag_steady || self.late_bins <= 1 {
             self.usual_delay = median_in_place(&mut ages).unwrap_or(least) - least;
         }
-        if self.lag > LONGEST_LAG {
+        if self.lag > LONGEST_LAG_S {
             return self.find(Fault::Behind(least));
         }
         // If stamps that follow a clock come later for good, the link has become slower. If they

@@ -32,6 +32,7 @@ struct Scenario {
     seconds: f64,
     choice: Clock,
     may_lead: bool,
+    declared_hz: f64,
     true_hz: f64,
     chunk: usize,
     /// From measuring to pushing: a constant, and the mean of a random part.
@@ -50,6 +51,7 @@ impl Default for Scenario {
             seconds: 30.0,
             choice: Clock::Auto,
             may_lead: false,
+            declared_hz: RATE_HZ,
             true_hz: RATE_HZ,
             chunk: 5,
             latency: [0.0001, 0.0002],
@@ -88,7 +90,7 @@ impl Scenario {
 
     fn play(&self, stamp: impl Fn(Moment) -> f64) -> Outcome {
         let mut random = StdRng::seed_from_u64(self.seed);
-        let mut restamper = Restamper::new(self.choice, RATE_HZ, self.may_lead);
+        let mut restamper = Restamper::new(self.choice, self.declared_hz, self.may_lead);
         let label = format!("seed {}, chunks of {}, {} Hz", self.seed, self.chunk, self.true_hz);
         let mut outcome = Outcome { label, samples: Vec::new(), findings: Vec::new(), shift: 0.0 };
         let mut sent = VecDeque::new();
@@ -432,6 +434,27 @@ fn a_wrong_rate_is_never_verified_and_is_reported() {
                 let is_near = reported.is_some_and(|hz| (hz / true_hz - 1.0).abs() < 0.003);
                 assert!(is_near && findings.len() <= 2, "{label}, stamps {kind}: {findings:?}");
             }
+        }
+    }
+}
+
+#[test]
+fn clocks_get_the_same_verdict_at_every_rate() {
+    for rate_hz in [128.0, 160.0, 500.0, 1000.0, 5000.0] {
+        let chunk = (0.04 * rate_hz) as usize;
+        let scenario =
+            Scenario { declared_hz: rate_hz, true_hz: rate_hz, chunk, ..Scenario::default() };
+        let sound = scenario.play(|m| m.measured);
+        sound.assert_verified(1.5..30.0, 0.98);
+        assert!(sound.findings.is_empty(), "{}: {:?}", sound.label, sound.findings);
+        assert!(sound.samples.iter().all(|s| s.timing.time == s.stamp), "{}", sound.label);
+
+        let ahead = |m: Moment| m.measured + 0.5;
+        let drifting = |m: Moment| m.measured * 1.002;
+        let jumping = |m: Moment| m.measured - 0.3 * f64::from(m.measured > 12.0);
+        for stamp in [ahead, drifting, jumping, burst] {
+            let outcome = scenario.play(stamp);
+            outcome.assert_replaced().assert_aims(0.0).assert_verified(22.0..30.0, 0.9);
         }
     }
 }

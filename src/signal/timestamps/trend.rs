@@ -2,8 +2,20 @@
 
 use crate::numeric::median_in_place;
 
-/// How many points a trend is judged on.
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
+/// How many points a trend is judged on. Fewer would find a drift sooner, and be misled by fewer
+/// late arrivals. Sixteen bins of 0.2 s take 3.2 s.
 pub const POINTS: usize = 16;
+/// Delays are level if the line changes by no more than this, beyond their scatter. It is a fifth
+/// of the error that sound timestamps may have.
+const LEVEL_WITHIN_S: f64 = 0.0004;
+/// Delays rise or fall only if the line changes by more than this, which is the error that sound
+/// timestamps may have.
+const LEAST_CHANGE_S: f64 = 0.002;
+/// The change must also be this many times the scatter. The test is repeated five times a second
+/// for hours, so neither noise nor one step in the delay may pass it.
+const TIMES_SCATTER: f64 = 14.0;
 
 /// A robust line through `(time, delay)` points.
 pub struct Trend {
@@ -32,12 +44,11 @@ impl Trend {
     }
 
     pub fn is_level(&self) -> bool {
-        self.change.abs() <= 0.0004 + self.scatter
+        self.change.abs() <= LEVEL_WITHIN_S + self.scatter
     }
 
-    /// The test is repeated five times a second for hours, so neither noise nor one step in the
-    /// delay may pass it.
+    /// Whether the delays clearly rise or fall. A trend can be neither level nor sloped.
     pub fn is_sloped(&self) -> bool {
-        self.change.abs() > 0.002_f64.max(14.0 * self.scatter)
+        self.change.abs() > LEAST_CHANGE_S.max(TIMES_SCATTER * self.scatter)
     }
 }
