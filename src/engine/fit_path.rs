@@ -4,7 +4,7 @@
 use super::latest_fit::LatestFit;
 use super::sample_queue::QueueReader;
 use super::setup::Setup;
-use super::whitened_model::WhitenedModel;
+use super::whitened_model::{BLOCK_SAMPLES, WhitenedModel};
 use super::worker::{Job, NoiseEstimate, RebuildRequest, Worker};
 use super::worker_client::WorkerClient;
 use crate::model::{
@@ -17,8 +17,10 @@ use crate::tracking::{Epochs, Tracker, UNKNOWN_RADIUS};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-/// The most samples that are taken from the queue in one go.
-pub const BLOCK: usize = 30;
+/// Failed sensors are interpolated while they are at most this share of the model's electrodes, and
+/// of its MEG sensors. With more, fits pause until there is a new model. The value was chosen, not
+/// derived: a higher one gives fewer pauses, and dipoles that rest more on guessed values.
+const MOST_INTERPOLATED_SHARE: f64 = 0.25;
 
 /// Whether the model in use can be fitted with, and if not, why.
 enum Calibration {
@@ -34,7 +36,7 @@ enum Calibration {
     Impossible,
 }
 
-/// The rest of what a fit path is built from.
+/// The fit path's connections to the sample path and to the log.
 pub(super) struct Links {
     pub queue: QueueReader,
     pub latest_fit: triple_buffer::Input<LatestFit>,
@@ -86,7 +88,7 @@ impl FitPath {
         let (sensors, slots) = (setup.sensors.len(), setup.solver.count.most());
         let limits: Vec<_> =
             setup.sensors.iter().map(|sensor| setup.artifacts.peak_to_peak(sensor.kind)).collect();
-        let length = window.max(BLOCK);
+        let length = window.max(BLOCK_SAMPLES);
         let epochs = setup.events.clone().map(|events| {
             let limits = [limits.clone(), vec![None; setup.unfitted.len()]].concat();
             Epochs::new(events, rate_hz, &limits, length, links.notices.clone())
@@ -133,7 +135,7 @@ impl FitPath {
     pub fn advance(&mut self, solve: bool, mut emit: impl FnMut(Output<'_>)) {
         let due = self.samples_to_update();
         let mut taken = 0;
-        while let count @ 1.. = self.waiting().min(due - taken).min(BLOCK) {
+        while let count @ 1.. = self.waiting().min(due - taken).min(BLOCK_SAMPLES) {
             self.take_block(count);
             taken += count;
             if taken == due {
@@ -204,13 +206,14 @@ impl FitPath {
         };
     }
 
-    /// Whether the working sensors can stand in for those of the model that have failed. That takes
-    /// three quarters of its electrodes, and of its MEG sensors, since neither predicts the other.
+    /// Whether the working sensors can stand in for those of the model that have failed. EEG and
+    /// MEG are judged apart, since neither predicts the other.
     fn can_fill_in(&self) -> bool {
         [true, false].into_iter().all(|eeg| {
             let used =
                 (0..self.working.len()).filter(|&s| self.model.used[s] && self.is_eeg[s] == eeg);
-            4 * used.clone().filter(|&sensor| !self.working[sensor]).count() <= used.count()
+            let failed = used.clone().filter(|&sensor| !self.working[sensor]).count();
+            failed as f64 <= MOST_INTERPOLATED_SHARE * used.count() as f64
         })
     }
 

@@ -1,4 +1,13 @@
-//! Samples in, results out: a sample path, a fit path and a worker. docs/architecture.md draws them.
+//! The engine, which takes samples and gives results. It has three parts, which
+//! docs/architecture.md draws:
+//!
+//! - The *sample path* checks and filters every sample, and gives source waveforms and triggers.
+//! - The *fit path* fits dipoles to the newest window, once per hop.
+//! - The *worker* does what takes longer than a hop: it builds a new whitener and solver (a
+//!   *model*), and fits the running averages.
+//!
+//! Live, each has a thread, and neither path allocates or waits. Offline, [`Engine`] runs them in
+//! turn.
 
 mod fit_path;
 mod latest_fit;
@@ -26,9 +35,10 @@ use crate::model::{
 };
 use crate::signal::{Filter, Interpolator};
 use crossbeam_channel::Receiver;
-use fit_path::{BLOCK, Links};
+use fit_path::Links;
 use latest_fit::LatestFit;
 use std::time::{Duration, Instant};
+use whitened_model::BLOCK_SAMPLES;
 use worker_client::WorkerClient;
 
 /// What to do with the samples of a push, besides taking them in.
@@ -61,7 +71,8 @@ impl Engine {
         let (client, model) = WorkerClient::new(Setup { lead_field, ..setup.clone() })?;
         let (sensors, slots) = (setup.sensors.len(), setup.solver.count.most());
 
-        let (writer, queue) = sample_queue::sample_queue(setup.queued_values(), sensors, BLOCK);
+        let (writer, queue) =
+            sample_queue::sample_queue(setup.queued_values(), sensors, BLOCK_SAMPLES);
         let (weights, is_calibrated) = (model.regions.weights(), !setup.estimates_noise());
         let no_fit = LatestFit::new(slots, sensors, weights.clone(), is_calibrated);
         let (latest_fit, fit_reader) = triple_buffer::triple_buffer(&no_fit);
@@ -111,7 +122,7 @@ impl Engine {
         self.sample_path.check(samples, times)?;
         let withhold = (!pace.fire).then_some(Suppression::Stale);
         while !times.is_empty() {
-            let count = times.len().min(self.samples_to_update()).min(BLOCK);
+            let count = times.len().min(self.samples_to_update()).min(BLOCK_SAMPLES);
             let (block, stamps);
             (block, samples) = samples.split_at(count * self.input_channels);
             (stamps, times) = times.split_at(count);

@@ -1,4 +1,8 @@
-//! The fit path's and the worker's side of the regions: their spatial filters under one whitener.
+//! Builds and adapts the spatial filters that give each region's waveform from the sensors.
+//!
+//! The worker builds them anew with each whitener, and decides whether the sensors that work still
+//! see a region. One that they do not is *blind*. After each fit, the fit path adapts the filters
+//! to suppress strong dipoles outside their regions.
 
 use super::setup::Setup;
 use crate::Result;
@@ -11,10 +15,13 @@ use nalgebra::{DMatrix, DVector};
 
 /// Without its failed sensors, a filter with a gain of 1 passes more of the rest of the brain. Beyond
 /// this factor the region is blind. On a cap of 64, the one electrode above it costs up to 1.27.
-const BLIND: f64 = 1.35;
-/// It is also blind without most of this many electrodes nearest to it.
-const NEAREST: usize = 6;
-/// In that comparison, a sensor's own noise is this share of its signal from the brain.
+const MOST_LEAKAGE: f64 = 1.35;
+/// It is also blind if most of this many electrodes nearest to it have failed. The number was
+/// chosen, not derived, and is about one electrode and the ring around it.
+const NEAREST_ELECTRODES: usize = 6;
+/// The diagonal loading in that comparison: a sensor's own noise, as a share of the variance that
+/// it gets from the brain. It was chosen, not derived, and equals the default `reg` of
+/// `mne.beamformer.make_lcmv`.
 const LOADING: f64 = 0.05;
 
 /// The regions' filters as the sample path applies them, each a column of weights over the sensors.
@@ -88,7 +95,7 @@ impl RegionFilterBuilder {
         let filters = (0..self.regions.len()).zip(background.iter().cycle()).map(filter);
         let is_blind = |index: usize| match &self.given[index] {
             Some(given) => given.is_blind(used),
-            None => losses[index] > BLIND || lacks_nearest(setup, index, used),
+            None => losses[index] > MOST_LEAKAGE || lacks_nearest(setup, index, used),
         };
         let mut built = RegionFilters {
             regions: self.regions.clone(),
@@ -136,8 +143,8 @@ fn lacks_nearest(setup: &Setup, region: usize, used: &[bool]) -> bool {
         .filter_map(|(sensor, &used)| Some(((sensor.position? - center).norm(), used)))
         .collect();
     electrodes.sort_by(|one, other| one.0.total_cmp(&other.0));
-    let failed = electrodes.iter().take(NEAREST).filter(|(_, used)| !used).count();
-    2 * failed > NEAREST && electrodes.iter().any(|(_, used)| *used)
+    let failed = electrodes.iter().take(NEAREST_ELECTRODES).filter(|(_, used)| !used).count();
+    2 * failed > NEAREST_ELECTRODES && electrodes.iter().any(|(_, used)| *used)
 }
 
 /// The mean and the standard deviation of a region's amplitude over the baseline.

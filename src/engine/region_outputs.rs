@@ -1,4 +1,9 @@
-//! The sample path's side of the regions: their waveforms and rhythms, and whether to trust them.
+//! Reads each region's waveform, amplitude and phase from every sample, and says whether to trust
+//! them.
+//!
+//! It applies the spatial filters that the fit path has last published. A region's values are in
+//! *doubt* while it is blind, and after a gap or an artifact until that has left its band-pass and
+//! the window.
 
 use super::latest_fit::LatestFit;
 use super::setup::Setup;
@@ -7,8 +12,10 @@ use crate::numeric::dot;
 use crate::signal::{Filter, Quality, SampleInfo};
 use crate::tracking::{Reading, Region, Regions, Reward, Rhythm};
 
-/// The time constant with which a region's weights follow those of the newest fit, in seconds.
-const GLIDE: f64 = 0.1;
+/// The time constant with which a region's weights follow those of the newest fit. It was chosen,
+/// not derived: a shorter one would put a step into the waveform at each hop, and a longer one
+/// would be late to suppress a new source.
+const GLIDE_S: f64 = 0.1;
 
 /// What is known when a sample arrives.
 pub struct Conditions<'a> {
@@ -95,7 +102,7 @@ impl RegionOutputs {
         Self {
             columns: setup.region_columns(),
             regions: regions.collect(),
-            glide: (GLIDE * setup.rate_hz).max(1.0).recip(),
+            glide: (GLIDE_S * setup.rate_hz).max(1.0).recip(),
             has_weights: false,
             window: setup.window_samples,
             has_limits: setup

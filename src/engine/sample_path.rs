@@ -14,8 +14,9 @@ use crate::signal::{
 use crate::tracking::{Region, TriggerChannel, Triggers};
 use crate::{Error, Result};
 
-/// A fit that is this many seconds older than a hop explains is too old to say where the source is.
-const STALE_FIT: f64 = 0.1;
+/// A fit that is overdue by this much is too old for a trigger to rely on. It was chosen, not
+/// derived: it forgives one slow solve, and is no more than a cycle of alpha.
+const STALE_FIT_S: f64 = 0.1;
 
 pub struct SamplePath {
     input_channels: usize,
@@ -104,7 +105,7 @@ impl SamplePath {
             queue,
             latest_fit,
             fit_age: 0,
-            stale_fit_age: setup.hop_samples + (STALE_FIT * rate_hz) as usize,
+            stale_fit_age: setup.hop_samples + (STALE_FIT_S * rate_hz) as usize,
             queued: vec![0.0; setup.queued_values()],
             row: Vec::with_capacity(setup.solver.count.most() + setup.region_columns().len()),
             regions,

@@ -14,6 +14,17 @@ use crate::tracking::{
 use nalgebra::DMatrix;
 use std::sync::Arc;
 
+// The solver escapes local optima by trial scans of the grid. These rates, per second of data, were
+// chosen, not derived. More scans find synchronous sources sooner, and cost processor time.
+
+/// Windows that overlap almost wholly continue one search, and need only this many.
+const LEAST_SCANS_PER_S: f64 = 30.0;
+/// Windows that share no samples get this many more, since each must do its search alone.
+const SCANS_PER_S_WITHOUT_OVERLAP: f64 = 2000.0;
+/// Without a warm start they get ten times as many. That mode is for offline use, and need not keep
+/// up.
+const COLD_SCANS_PER_S: f64 = 20_000.0;
+
 #[derive(Clone, Debug)]
 pub struct Setup {
     pub rate_hz: f64,
@@ -159,17 +170,16 @@ impl Setup {
         }
     }
 
-    /// The effort against local optima. It is counted, not timed, so that `track` repeats `run`.
-    ///
-    /// Windows that overlap carry one search on between them, and need few. The less they share,
-    /// the more each must do alone, as far as `affordable` scans a second allow.
+    /// How many scans of the grid an update may spend on escaping local optima. The effort is
+    /// counted and not timed, so that it is the same offline and live. It grows with the share of a
+    /// window that is new, as far as `affordable` scans a second allow.
     pub(super) fn escape_scans_per_update(&self, affordable: f64) -> f64 {
         let seconds = self.hop_samples as f64 / self.rate_hz;
         let new_share = (self.hop_samples as f64 / self.window_samples as f64).min(1.0);
         let per_second = if self.solver.warm_start {
-            (30.0 + 2000.0 * new_share.powi(2)).min(affordable)
+            (LEAST_SCANS_PER_S + SCANS_PER_S_WITHOUT_OVERLAP * new_share.powi(2)).min(affordable)
         } else {
-            20_000.0 * new_share
+            COLD_SCANS_PER_S * new_share
         };
         seconds * per_second
     }

@@ -1,5 +1,6 @@
-//! All that depends on the whitener. It is replaced whole when the noise estimate or the set of
-//! working sensors changes.
+//! The *model*: the whitener and all that depends on it, namely the solver with its whitened lead
+//! field and the regions' spatial filters. It is replaced whole when the noise estimate or the set
+//! of working sensors changes.
 
 use super::region_filters::RegionFilters;
 use crate::model::FieldMap;
@@ -10,8 +11,10 @@ use nalgebra::DMatrix;
 use std::ops::Range;
 use std::sync::Arc;
 
-/// How many samples are whitened in one product.
-const BLOCK: usize = 30;
+/// The most samples that are passed on and whitened in one matrix product. It is a count at any
+/// rate, since it affects the speed alone: more samples share one reading of the whitener, and need
+/// more cache. It was chosen, not derived.
+pub const BLOCK_SAMPLES: usize = 30;
 
 pub struct WhitenedModel {
     /// The sensors that it is built on.
@@ -44,8 +47,8 @@ impl WhitenedModel {
         Self {
             used: used.to_vec(),
             to_sensors: SensorWeights::new(&whitener, slots),
-            block: Vectors::zeros(BLOCK, used.len()),
-            whitened: Vectors::zeros(BLOCK, whitener.rank()),
+            block: Vectors::zeros(BLOCK_SAMPLES, used.len()),
+            whitened: Vectors::zeros(BLOCK_SAMPLES, whitener.rank()),
             fitted: vec![0.0; whitener.rank()],
             whitener,
             solver,
@@ -55,8 +58,8 @@ impl WhitenedModel {
 
     /// Whitens these samples of the buffer into the solver's window.
     pub fn take(&mut self, buffer: &SampleBuffer, span: Range<u64>) {
-        for start in span.clone().step_by(BLOCK) {
-            let count = BLOCK.min((span.end - start) as usize);
+        for start in span.clone().step_by(BLOCK_SAMPLES) {
+            let count = BLOCK_SAMPLES.min((span.end - start) as usize);
             (0..count).for_each(|n| self.block[n].copy_from_slice(buffer.sample(start + n as u64)));
             self.whitener.apply(&self.block, &mut self.whitened, count);
             (0..count).for_each(|n| self.solver.window_mut().push(&self.whitened[n]));
@@ -72,7 +75,9 @@ impl WhitenedModel {
         }
     }
 
-    /// Writes each slot's weights over the sensors. `links` has its dipole in the fit, and its sign.
+    /// Writes the weights over the sensors that give each tracked dipole's moment. For each slot of
+    /// the output, `links` has the index of its dipole in the fit, and the sign that keeps its
+    /// waveform continuous.
     pub fn write_unmixers(&mut self, links: &[Option<(usize, f64)>], unmixers: &mut DMatrix<f64>) {
         let fit = self.solver.fit();
         let unmixer = |slot: usize| links[slot].map(|(index, sign)| (&fit.unmixers[index], sign));

@@ -12,7 +12,8 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// How often the pose's thread looks for a new block. Waking it would cost the sample thread a lock.
+/// How often the pose's thread looks for a new block. Waking it would cost the sample thread a
+/// lock. The time was chosen, not derived, and is short beside a block of 0.1 or 0.2 s.
 const POSE_POLL: Duration = Duration::from_millis(5);
 
 /// The baseline's noise, in a form that can be handed on without allocating.

@@ -8,9 +8,12 @@ use crate::Result;
 use crate::tracking::Trial;
 use crossbeam_channel::{Receiver, Sender, bounded};
 
-/// How many trials can be with the worker at once. Later ones wait in the sample buffer.
+/// How many trials can be with the worker at once. Later ones wait in the sample buffer. The number
+/// was chosen, not derived: more would absorb a longer burst of events, and each takes an epoch's
+/// memory.
 const TRIALS: usize = 8;
-/// Room for every buffer there is, so that no send can fail.
+/// Room for every job there can be, so that no send can fail: the trials, the one request for a
+/// model, the old models that wait to be freed, and some to spare.
 const QUEUE: usize = TRIALS + 4;
 
 pub struct WorkerClient {

@@ -1,4 +1,8 @@
-//! Finds one head-position coil: first its field among the samples, and then its place from that field.
+//! Locates one head-position coil, as `mne.chpi.compute_chpi_amplitudes` and `compute_chpi_locs`
+//! do.
+//!
+//! A sine and a cosine at the coil's frequency are fitted to a block of samples, which gives its
+//! field at each sensor. A magnetic dipole is then fitted to that field.
 
 use super::map::Weighting;
 use crate::head::Array;
@@ -6,25 +10,34 @@ use crate::model::Vec3;
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::TAU;
 
-/// A pose is fitted to this many seconds of samples. Shorter blocks are noisier, and longer ones lag: the
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
+/// A pose is fitted to a block of this length. Shorter blocks are noisier, and longer ones lag: the
 /// pose of one block is 0.4 mm off on the next, and 1.6 mm with blocks of a second.
-const BLOCK: f64 = 0.2;
-/// Coils that are close in frequency need a block that holds a whole beat, up to this many seconds.
-const LONGEST_BLOCK: f64 = 1.0;
-/// A Gauss–Newton step is at most this long, in metres, since the field is far from linear in the position.
+const BLOCK_S: f64 = 0.2;
+/// Two coils that are close in frequency need a block of one over their difference to be told
+/// apart. It is lengthened up to this, beyond which the pose would lag too much.
+const LONGEST_BLOCK_S: f64 = 1.0;
+/// In the fit of the sines, a singular value below this is rounding, as when two coils share a
+/// frequency.
+const LEAST_SINGULAR_VALUE: f64 = 1e-9;
+/// A Gauss–Newton step is at most this long, in metres. The field is far from linear in the
+/// position over the few centimetres between a coil and the sensors.
 const LONGEST_STEP: f64 = 0.01;
-/// The fit ends at a step below this many metres, or after so many steps.
+/// The fit ends at a step below this many metres, which is a quarter of a pose's noise.
 const CONVERGED: f64 = 5e-5;
+/// It also ends after this many steps, which at their longest cross a whole head.
 const MOST_STEPS: usize = 20;
-/// The field's slopes are taken over this many metres.
-const NUDGE: f64 = 1e-6;
+/// The field's derivatives are finite differences over this many metres, which is far below
+/// `CONVERGED` and far above rounding.
+const DERIVATIVE_STEP: f64 = 1e-6;
 
 /// The weights that give the amplitudes of each coil's sine and cosine from a block of samples, by a
 /// least-squares fit that has a level and a slope too. There is a column for each sample of the block.
 pub fn sine_weights(coils_hz: &[f64], rate_hz: f64) -> DMatrix<f64> {
     let gaps =
         coils_hz.iter().flat_map(|a| coils_hz.iter().map(move |b| a - b)).filter(|&gap| gap > 0.0);
-    let seconds = gaps.fold(f64::INFINITY, f64::min).recip().clamp(BLOCK, LONGEST_BLOCK);
+    let seconds = gaps.fold(f64::INFINITY, f64::min).recip().clamp(BLOCK_S, LONGEST_BLOCK_S);
     let (samples, waves) = (((seconds * rate_hz).round() as usize).max(1), 2 * coils_hz.len());
     let model =
         DMatrix::from_fn(samples, waves + 2, |sample, term| match term.checked_sub(waves) {
@@ -33,7 +46,9 @@ pub fn sine_weights(coils_hz: &[f64], rate_hz: f64) -> DMatrix<f64> {
                 * (coils_hz[term / 2] * sample as f64 / rate_hz + (term % 2) as f64 / 4.0))
                 .sin(),
         });
-    let inverse = model.pseudo_inverse(1e-9).unwrap_or_else(|_| DMatrix::zeros(waves + 2, samples));
+    let inverse = model
+        .pseudo_inverse(LEAST_SINGULAR_VALUE)
+        .unwrap_or_else(|_| DMatrix::zeros(waves + 2, samples));
     inverse.rows(0, waves).into()
 }
 
@@ -66,7 +81,7 @@ pub fn fit_coil(
     let (mut position, mut left) = (start, misfit(start));
     for _ in 0..MOST_STEPS {
         let slopes = [Vec3::x(), Vec3::y(), Vec3::z()]
-            .map(|axis| (misfit(position + axis * NUDGE) - &left) / NUDGE);
+            .map(|axis| (misfit(position + axis * DERIVATIVE_STEP) - &left) / DERIVATIVE_STEP);
         let slopes = DMatrix::from_columns(&slopes);
         let Some(factor) = slopes.tr_mul(&slopes).cholesky() else { break };
         let step = Vec3::from_column_slice(factor.solve(&slopes.tr_mul(&left)).as_slice());

@@ -7,10 +7,11 @@ use crate::head::Array;
 use crate::model::{CoilFault, HeadFault, Transform, Vec3};
 use nalgebra::{DMatrix, Matrix3};
 
+/// Three points are the fewest that fix a rigid motion.
 const FEWEST_COILS: usize = 3;
 /// A coil is off if its RMS over the sensors is below this many times their usual noise: 60 fT.
 /// Noise alone gives about 0.4, and a real coil some hundreds.
-const OFF: f64 = 3.0;
+const OFF_TIMES_NOISE: f64 = 3.0;
 /// A coil fits badly below this goodness of fit, as in MaxFilter and MNE-Python.
 const LEAST_GOODNESS: f64 = 0.98;
 /// At first a coil may lie this many metres from where the pose puts it, since digitising is that
@@ -19,6 +20,9 @@ const DIGITISING_ERROR: f64 = 0.007;
 /// Later it is compared with where it was first found, and counts as loose beyond this many metres.
 /// A coil that sits still is found again within a few tenths of a millimetre.
 const SLIP: f64 = 0.002;
+/// A 3 × 3 SVD converges in a few iterations. This limit only ends one on values that are not
+/// numbers.
+const MOST_SVD_ITERATIONS: usize = 100;
 
 struct Coil {
     /// Where it was last found, in the coordinates of the head at home.
@@ -107,7 +111,9 @@ impl Coils {
         amplitudes: &DMatrix<f64>,
     ) -> Result<CoilFit, CoilFault> {
         let field = field_at_peak(&weighting.apply(amplitudes.columns(2 * coil, 2).into()));
-        if field.norm_squared() <= OFF * OFF * weighting.sensors_in_use() as f64 {
+        if field.norm_squared()
+            <= OFF_TIMES_NOISE * OFF_TIMES_NOISE * weighting.sensors_in_use() as f64
+        {
             return Err(CoilFault::Off);
         }
         let starts = self.coils[coil]
@@ -178,7 +184,7 @@ fn rigid_fit(pairs: &[Pair]) -> Option<(Transform, f64)> {
     let (from, to) = (mean(|pair| pair.on_head), mean(|pair| pair.fit.position));
     let overlap: Matrix3<f64> =
         pairs.iter().map(|pair| (pair.fit.position - to) * (pair.on_head - from).transpose()).sum();
-    let svd = overlap.try_svd(true, true, f64::EPSILON, 100)?;
+    let svd = overlap.try_svd(true, true, f64::EPSILON, MOST_SVD_ITERATIONS)?;
     let (u, v_t) = (svd.u?, svd.v_t?);
     let rotation = u * Matrix3::from_diagonal(&Vec3::new(1.0, 1.0, (u * v_t).determinant())) * v_t;
     let moved = Transform { rotation, translation: to - rotation * from };

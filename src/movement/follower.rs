@@ -1,4 +1,8 @@
-//! The fast half of following the head. It works on every sample, and neither allocates nor waits.
+//! The part of movement compensation that works on every sample. It neither allocates nor waits.
+//!
+//! It sums the coils' amplitudes over a block of samples, and hands each block to the
+//! [`PoseWorker`]. It applies the worker's newest map to each sample, and marks the sample if the
+//! head's pose is unknown, out of date or changing fast.
 
 use super::coil_fit::sine_weights;
 use super::worker::{Answer, Block, PoseWorker};
@@ -9,15 +13,16 @@ use crate::signal::quality::{Sample, Steps};
 use nalgebra::DMatrix;
 use triple_buffer::{Input, Output};
 
-/// The correction is summed up from the samples' steps, and forgets with this time constant in seconds.
-/// Small errors at each new map then do not add up, and only fields below 0.03 Hz go uncorrected.
-const MEMORY: f64 = 5.0;
-/// A head that moves faster than this many metres per second is some 5 mm from its newest pose, so no
-/// window is valid until it slows down.
-const FASTEST: f64 = 0.025;
-/// A pose is too old once its block and the next have been over for this many seconds, as after
-/// missing samples, or when the worker is behind.
-const OLDEST: f64 = 0.5;
+/// The correction is summed up from the changes between samples, and the sum fades with this time
+/// constant. Small errors at each new map then do not add up, and only fields below
+/// `1 / (2π · 5 s)`, or 0.03 Hz, go uncorrected.
+const MEMORY_S: f64 = 5.0;
+/// No window is valid while the head moves faster than this many metres per second. In the 0.2 s
+/// until the next pose, it would move by 5 mm.
+const FASTEST_SPEED: f64 = 0.025;
+/// No window is valid either once the next pose is overdue by this much, as after missing samples
+/// or when the worker is behind. It was chosen, not derived, to forgive two late blocks.
+const OVERDUE_S: f64 = 0.5;
 
 /// A state that the operator is told of once it has shown twice in a row.
 #[derive(Clone, Copy)]
@@ -63,7 +68,7 @@ impl Follower {
         let (worker, blocks, answers) = PoseWorker::new(settings, sensors);
         let (coils_hz, sine_weights) = match &settings.source {
             PoseSource::Coils { hz, .. } => (hz.clone(), sine_weights(hz, rate_hz)),
-            _ => (Vec::new(), DMatrix::zeros(0, (given::BLOCK * rate_hz).ceil() as usize)),
+            _ => (Vec::new(), DMatrix::zeros(0, (given::BLOCK_S * rate_hz).ceil() as usize)),
         };
         Self {
             worker: Some(worker),
@@ -95,14 +100,14 @@ impl Follower {
         }
         let answer = self.answers.output_buffer();
         let age = (self.taken - answer.end) as f64 - self.sine_weights.ncols() as f64;
-        let is_fast = answer.pose.is_some_and(|pose| pose.speed > FASTEST);
+        let is_fast = answer.pose.is_some_and(|pose| pose.speed > FASTEST_SPEED);
         sample.findings.is_starting |= answer.end == 0;
         sample.findings.is_head_lost =
-            answer.fault.is_some() || is_fast || age > OLDEST * self.rate_hz;
+            answer.fault.is_some() || is_fast || age > OVERDUE_S * self.rate_hz;
         if self.corrects {
             // The filters start again in a pulse, and the correction must not ring on with it either.
             let kept =
-                f64::from(!sample.findings.is_decaying) * (1.0 - (MEMORY * self.rate_hz).recip());
+                f64::from(!sample.findings.is_decaying) * (1.0 - (MEMORY_S * self.rate_hz).recip());
             answer.map.add_correction(self.steps.to(sample), &mut self.correction);
             scale(&mut self.correction, kept);
             add_scaled(&mut sample.values, 1.0, &self.correction);

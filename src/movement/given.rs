@@ -1,24 +1,26 @@
-//! Poses that a file or a stream gives.
+//! Head poses that come from outside, in place of a fit to the coils: from a MaxFilter `.pos` file,
+//! between whose rows they are interpolated, or from a stream, whose newest pose holds.
 
 use crate::model::{GivenPose, HeadFault, Transform};
 use crossbeam_channel::Receiver;
 use nalgebra::Rotation3;
 
-/// Given poses are looked up this often, in seconds.
-pub const BLOCK: f64 = 0.1;
+/// Given poses are looked up this often. It was chosen, not derived: a shorter time follows the
+/// head more closely, and each new pose may cost a new map.
+pub const BLOCK_S: f64 = 0.1;
 /// MaxFilter writes a row at least once a second. Rows that are further apart than this many seconds
 /// say nothing of the time between them, so the earlier one holds.
-const LONGEST_INTERPOLATION: f64 = 1.5;
-/// A stream has stopped if it has sent no pose for this many seconds, which is twice a second and some
-/// slack, since MEGIN's bridge may send as seldom as once a second.
-const SILENCE: f64 = 2.5;
+const LONGEST_INTERPOLATION_S: f64 = 1.5;
+/// A stream has stopped if it has sent no pose for this long. MEGIN's bridge may send as seldom as
+/// once a second, so this allows for one lost pose and some delay.
+const SILENCE_S: f64 = 2.5;
 
 /// The device-to-head transform at a time of the file. `None` before its first row.
 pub fn from_file(rows: &[GivenPose], time: f64) -> Option<Transform> {
     let next = rows.partition_point(|row| row.time <= time);
     let before = rows.get(next.checked_sub(1)?)?;
     let Some(after) =
-        rows.get(next).filter(|after| after.time - before.time <= LONGEST_INTERPOLATION)
+        rows.get(next).filter(|after| after.time - before.time <= LONGEST_INTERPOLATION_S)
     else {
         return Some(before.device_to_head);
     };
@@ -55,7 +57,7 @@ impl PoseStream {
             }
             self.newest = Some(pose);
         }
-        let recent = self.newest.filter(|pose| time - pose.time <= SILENCE);
+        let recent = self.newest.filter(|pose| time - pose.time <= SILENCE_S);
         recent.map(|pose| pose.device_to_head).ok_or(HeadFault::NoPoses)
     }
 }

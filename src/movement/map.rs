@@ -1,7 +1,10 @@
-//! The map from the field of a head that has moved to the field that it would give at home.
+//! Maps the field of a head that has moved to the field that it would give *at home*, the position
+//! that the lead field was made for.
 //!
-//! With `S₀` and `Sₜ` the fields of the inner multipoles at home and now, the map is
-//! `y ↦ y + (S₀ − Sₜ) Sₜ⁺ y`. At rest it is the identity, so it costs a still head nothing.
+//! As in MaxFilter's movement compensation, the field is written as a sum of inner multipoles that
+//! are fixed to the head. With `S₀` and `Sₜ` their fields at home and now, the map is
+//! `y ↦ y + (S₀ − Sₜ) Sₜ⁺ y`. At rest it is the identity, so it does not change the data of a still
+//! head.
 
 use super::MovementSettings;
 use crate::model::Transform;
@@ -12,10 +15,15 @@ use nalgebra::{DMatrix, DVector};
 const ORDER: usize = 8;
 const MULTIPOLES: usize = ORDER * (ORDER + 2);
 /// The ridge of `Sₜ⁺`, as a share of the mean eigenvalue. Without it the multipoles that the array
-/// hardly sees would amplify the sensors' noise.
+/// hardly sees would amplify the sensors' noise. It was chosen, not derived: a larger one passes
+/// less noise, and corrects less of a field's fine detail.
 const RIDGE: f64 = 0.01;
+/// A pattern of interference with less than this share outside the span of the others adds nothing.
+/// It is about ten times the precision of the 32-bit numbers in which projectors are stored.
+const ROUNDING: f64 = 1e-6;
 
-/// Turns readings into what the fits of coils and multipoles work with: they are divided by the sensors'
+/// Turns readings into what the fits of coils and multipoles work with: they are divided by the
+/// sensors'
 /// usual noise, and are without the failed sensors and the interference.
 pub struct Weighting {
     scales: DVector<f64>,
@@ -30,8 +38,7 @@ impl Weighting {
         for pattern in interference {
             let pattern = DMatrix::from_column_slice(pattern.len(), 1, pattern);
             let size = pattern.component_mul(&this.scales).norm();
-            // A pattern that the others hold but for rounding adds nothing.
-            if let Some(new) = this.apply(pattern).try_normalize(1e-6 * size) {
+            if let Some(new) = this.apply(pattern).try_normalize(ROUNDING * size) {
                 this.interference.extend(new.column_iter());
             }
         }
@@ -70,7 +77,8 @@ impl Map {
         settings.array.inner(&Transform::identity(), &settings.centre, ORDER)
     }
 
-    /// `moved` takes a point of the head to where it is now, in the coordinates of the head at home.
+    /// `moved` takes a point of the head to where it is now, in the coordinates of the head at
+    /// home.
     pub fn new(
         settings: &MovementSettings,
         at_home: &DMatrix<f64>,

@@ -1,4 +1,8 @@
-//! The slow half of following the head: from a block of samples to a pose and its map.
+//! The part of movement compensation that is too slow for every sample, and runs a few times a
+//! second.
+//!
+//! It takes a block from the follower, finds the head's pose from the coils, a file or a stream,
+//! and makes a new map if the head has moved or a sensor has failed.
 
 use super::coil_pose::{CoilPose, Coils};
 use super::given::{self, PoseStream, rotation_vector};
@@ -12,9 +16,11 @@ use triple_buffer::{Input, Output};
 
 /// The map is made again when the brain has moved this many metres since the last one. That is about the
 /// noise of a pose, so a still head keeps one map.
-const REMAP: f64 = 2e-4;
-/// A head that has been too far off must come back to this share of the limit, so that the alarm does not flicker.
-const RETURN: f64 = 0.95;
+const REMAP_DISTANCE: f64 = 2e-4;
+/// A head that has been too far off must come back to this share of the limit, so that the alarm
+/// does not flicker. It was chosen, not derived. For a limit of a centimetre, the margin exceeds a
+/// pose's noise.
+const RETURN_SHARE: f64 = 0.95;
 
 /// What the follower has gathered of some samples.
 #[derive(Clone)]
@@ -34,7 +40,7 @@ pub struct Block {
 /// What the worker has made of a block.
 #[derive(Clone)]
 pub struct Answer {
-    /// That of the block.
+    /// The `end` of the block that this answers.
     pub end: u64,
     pub pose: Option<HeadPose>,
     pub fault: Option<HeadFault>,
@@ -129,7 +135,7 @@ impl PoseWorker {
         let found = self.find(&block);
         let pose = found.as_ref().ok().map(|found| self.describe(found, &block));
         let was_too_far = self.answer.fault == Some(HeadFault::TooFar);
-        let limit = self.settings.limit * if was_too_far { RETURN } else { 1.0 };
+        let limit = self.settings.limit * if was_too_far { RETURN_SHARE } else { 1.0 };
         let too_far = pose.filter(|pose| pose.distance > limit).map(|_| HeadFault::TooFar);
         if let Ok(CoilPose { moved, .. }) = found {
             self.remap(moved);
@@ -159,6 +165,8 @@ impl PoseWorker {
         Ok(CoilPose { moved: home.after(&device_to_head.inverse()), goodness: 1.0, error: 0.0 })
     }
 
+    /// The pose as it is published. A fit to the coils describes the middle of its block, and a
+    /// file's pose that of the next.
     fn describe(
         &mut self,
         &CoilPose { moved, goodness, error }: &CoilPose,
@@ -196,7 +204,7 @@ impl PoseWorker {
 
     fn remap(&mut self, moved: Transform) {
         let is_due = self.settings.corrects
-            && self.mapped.is_none_or(|mapped| self.distance(&mapped, &moved) > REMAP);
+            && self.mapped.is_none_or(|mapped| self.distance(&mapped, &moved) > REMAP_DISTANCE);
         // There is no map only if no MEG sensor works, and then no window needs one.
         if is_due
             && let Some(map) = Map::new(&self.settings, &self.at_home, &moved, &self.weighting)

@@ -1,19 +1,47 @@
-//! The noise covariance, estimated from the start of the input.
+//! Estimates the noise covariance from a stretch of the input, as `mne.compute_raw_covariance`
+//! does.
+//!
+//! Artifacts and the samples of failed sensors are left out. The sample covariance of the rest is
+//! shrunk towards its diagonal, by an amount that follows from how much it varies between parts of
+//! the stretch. Directions that the data cannot fill, as after MaxFilter or with bridged
+//! electrodes, are kept free of noise, so that the whitener can recognise them and leave them out.
 
-use super::NoiseModel;
+use super::noise_model::{MOST_SENSORS_PER_RANK, NoiseModel};
 use crate::numeric::median;
 use nalgebra::{DMatrix, DVector};
 
-/// The baseline is cut into this many stretches, to see how much the estimate varies.
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
+/// The baseline is cut into this many stretches, to see how much the estimate varies. More would be
+/// shorter, and no longer independent of each other in slow rhythms.
 const STRETCHES: usize = 10;
-/// The least weight of the diagonal in the estimate.
+/// The least weight of the diagonal in the estimate. It keeps the inverse bounded, and is too small
+/// to bury the weak components of a brain's background.
 const LEAST_SHRINKAGE: f64 = 0.002;
-/// A tenth of a second with this many times the median energy is an artifact.
-const OUTLIER: f64 = 10.0;
-/// Silent directions are found on the other stretches, and measured on one in this many.
-const HELD_OUT: usize = 3;
+/// An artifact starts before it is large enough to be detected, so this much before it is dropped
+/// too. It is about the time in which a blink rises.
+const ONSET_S: f64 = 0.1;
+/// The baseline goes on beyond its time until this share of the wanted samples is free of
+/// artifacts. A higher share would keep a restless person waiting, and a lower one gives a poor
+/// estimate.
+const LEAST_USABLE_SHARE: f64 = 0.25;
+/// Artifacts that the checks have missed are looked for in moments of this length, a cycle of
+/// alpha.
+const MOMENT_S: f64 = 0.1;
+/// A moment with this many times the median energy is dropped. That is about three times the usual
+/// amplitude, which spares most bursts of a rhythm.
+const OUTLIER_TIMES_MEDIAN: f64 = 10.0;
+/// One stretch in this many is held out to measure the noise of directions that were found on the
+/// others. That is three of the ten, and leaves most of the samples for finding them.
+const HELD_OUT_EVERY: usize = 3;
+/// The data's rank is taken for real only if its last eigenvalue is above this share of the
+/// largest. That is a thousand times the level at which eigenvalues that merely fade out are cut
+/// off.
+const ABRUPT_END: f64 = 1e-9;
 /// A sensor with less variance than this, in SI units, is flat. It is far below any sensor's noise.
-const FLAT: f64 = 1e-60;
+const FLAT_VARIANCE: f64 = 1e-60;
+/// Its square root, which stands in for a flat sensor's RMS so that nothing is divided by zero.
+const FLAT_RMS: f64 = 1e-30;
 
 /// An estimate of the noise.
 #[derive(Debug)]
@@ -59,22 +87,23 @@ impl Baseline {
             self.values.extend(measured_values(sample, working));
             self.run += 1;
         } else {
-            // An artifact starts before it is large enough to be seen.
-            let onset = std::mem::take(&mut self.run).min((0.1 * self.rate_hz) as usize);
+            let onset = std::mem::take(&mut self.run).min((ONSET_S * self.rate_hz) as usize);
             self.values.truncate(self.values.len() - onset * self.sensors);
         }
     }
 
-    /// Its time is over, and at least a quarter of it was usable. Otherwise it goes on.
+    /// Whether its time is over and enough of it was usable. Otherwise it goes on.
     pub fn is_complete(&self) -> bool {
-        self.offered >= self.wanted && 4 * self.count() >= self.wanted
+        self.offered >= self.wanted
+            && self.count() as f64 >= LEAST_USABLE_SHARE * self.wanted as f64
     }
 
     pub fn count(&self) -> usize {
         self.values.len() / self.sensors
     }
 
-    /// Their values are all numbers once [`Self::estimate`] has been called.
+    /// The samples that have been kept. Their values are all numbers once [`Self::estimate`] has
+    /// been called.
     pub fn samples(&self) -> impl Iterator<Item = &[f32]> {
         self.values.chunks(self.sensors)
     }
@@ -125,13 +154,13 @@ impl Baseline {
         let stretches = self.stretch_covariances();
         let mut covariance = stretches.iter().sum::<DMatrix<f64>>() / stretches.len() as f64;
         let variances = covariance.diagonal();
-        let live: Vec<bool> = variances.iter().map(|&variance| variance > FLAT).collect();
+        let live: Vec<bool> = variances.iter().map(|&variance| variance > FLAT_VARIANCE).collect();
         let mut estimate = DMatrix::from_diagonal(&DVector::from_fn(self.sensors, |sensor, _| {
             let peers =
                 (0..self.sensors).filter(|&s| live[s] && noise.kinds[s] == noise.kinds[sensor]);
             median(peers.map(|s| variances[s])).unwrap_or(0.0)
         }));
-        let sizes = variances.map(|variance| variance.sqrt().max(1e-30));
+        let sizes = variances.map(|variance| variance.sqrt().max(FLAT_RMS));
         let sizes = &sizes * sizes.transpose();
         covariance.component_div_assign(&sizes);
         for sensors in noise.modalities(&live) {
@@ -170,8 +199,9 @@ impl Baseline {
         let (values, vectors) = noise.components(sensors, correlation.clone());
         let rank = values.len();
         // Few or narrow-band samples also leave dimensions empty, but they fade out without a cliff.
-        let ends_abruptly = rank > 0 && values[rank - 1] > 1e-9 * values[0];
-        if ends_abruptly && rank + 2 < self.count() && 8 * rank >= sensors.len() {
+        let ends_abruptly = rank > 0 && values[rank - 1] > ABRUPT_END * values[0];
+        if ends_abruptly && rank + 2 < self.count() && MOST_SENSORS_PER_RANK * rank >= sensors.len()
+        {
             &vectors * vectors.transpose()
         } else {
             DMatrix::identity(sensors.len(), sensors.len())
@@ -200,7 +230,7 @@ impl Baseline {
 
     /// The samples outside outlying moments, such as a blink before the detector had warmed up.
     fn ordinary(&self, samples: &DMatrix<f64>) -> Vec<usize> {
-        let moment = ((0.1 * self.rate_hz) as usize).max(1);
+        let moment = ((MOMENT_S * self.rate_hz) as usize).max(1);
         let mut energies = vec![0.0; samples.ncols().div_ceil(moment)];
         for row in samples.row_iter() {
             let level = median(row.iter().copied()).unwrap_or(0.0);
@@ -210,7 +240,7 @@ impl Baseline {
                 *energy += if usual > 0.0 { squares.iter().sum::<f64>() / usual } else { 0.0 };
             }
         }
-        let limit = OUTLIER * median(energies.iter().copied()).unwrap_or(0.0);
+        let limit = OUTLIER_TIMES_MEDIAN * median(energies.iter().copied()).unwrap_or(0.0);
         (0..samples.ncols()).filter(|sample| energies[sample / moment] <= limit).collect()
     }
 }
@@ -227,7 +257,8 @@ fn without_silent(
     sensors: &[usize],
 ) -> DMatrix<f64> {
     let sum = |held_out: bool| {
-        let part = stretches.iter().enumerate().filter(|(n, _)| (n % HELD_OUT == 1) == held_out);
+        let part =
+            stretches.iter().enumerate().filter(|(n, _)| (n % HELD_OUT_EVERY == 1) == held_out);
         part.fold(&shrunk * 0.0, |sum, (_, stretch)| sum + stretch)
     };
     let sizes = noise.sizes(sensors);

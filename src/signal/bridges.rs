@@ -1,17 +1,23 @@
 //! Names the electrodes that gel or sweat has joined, so that the operator can mend them.
 //!
-//! A pair's *distance* is the variance of its difference. This file only reports: the whitener
-//! finds the direction that a bridge silences by itself, as it does any other.
+//! A pair's *distance* is the variance of its difference, as in
+//! `mne.preprocessing.compute_bridged_electrodes`. It is measured over about 10 s at a time, and a
+//! pair is bridged if its distance is far below what is usual on this cap. This file only reports:
+//! the whitener finds the direction that a bridge silences by itself, as it does any other.
 
 use crate::model::{ChannelKind, Notice, NoticeSender, Sensor};
 use crate::numeric::median_in_place;
 use nalgebra::{DMatrix, DVector};
 
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
 /// Samples are averaged down to about this rate. Above it the amplifier's own noise, which no bridge
 /// shares, outweighs the brain's.
 const BIN_HZ: f64 = 50.0;
-/// Pairs are judged once in this many of those averages, which is about 10 s.
-const BINS: usize = 500;
+/// Pairs are judged about this often. A longer time gives surer variances and a later warning.
+const JUDGE_EVERY_S: f64 = 10.0;
+/// How many of those averages, or bins, that takes.
+const BINS: usize = (JUDGE_EVERY_S * BIN_HZ) as usize;
 /// A bridged pair's distance is below this share of the median between an electrode and its closest.
 /// In four people, the bridges that MNE-Python finds have 0.003 to 0.05, and mostly 0.01.
 const BRIDGED: f64 = 0.03;
@@ -19,7 +25,7 @@ const BRIDGED: f64 = 0.03;
 const MENDED: f64 = 0.2;
 /// Two sound electrodes read alike too if a few sources outweigh all else, as in a simulation or
 /// under mains hum. So the variance that is left after regressing out up to this many electrodes
-/// serves as a second measure.
+/// serves as a second measure. The number is meant to exceed that of such sources.
 const REGRESSORS: usize = 16;
 /// A bridged pair's distance is also below this share of that variance's median. Those bridges have
 /// 0.01 to 0.05, and noise that is independent between the two gives about 1 or more.
@@ -27,7 +33,8 @@ const OWN_SHARE: f64 = 0.05;
 /// With less of that variance than (0.01 µV)², below any amplifier's noise, the input is simulated.
 const LEAST_OWN_VARIANCE: f64 = 1e-16;
 
-/// It allocates nothing once built.
+/// Gathers the covariance between the electrodes, and reports bridges. It allocates nothing once
+/// built.
 pub struct BridgeWatch {
     /// The sensors that are electrodes. All else here is in their order.
     electrodes: Vec<usize>,

@@ -1,11 +1,16 @@
-//! `C = Σ yyᵀ` over a sliding window, stored as the half `H` with `C = H + Hᵀ`.
+//! The covariance `C = Σ yyᵀ` of a sliding window, updated by adding the new samples and
+//! subtracting the old.
+//!
+//! Since `C` is symmetric, only its lower half `H` is stored, with `C = H + Hᵀ`. The half is cut
+//! into *panels* of a few rows, as many as the processor's vector registers work on at once.
 
 use super::sliding::{History, SlidingSum};
 use crate::numeric::{Aligned, Strided, Vectors, accumulate, dot, panel_height, scale};
 use pulp::{Arch, Simd, WithSimd};
 use std::ops::Range;
 
-/// How many samples are added in one pass over the matrix.
+/// How many samples are added in one pass over the matrix. It affects the speed alone, and was
+/// chosen as a trade: more samples mean fewer passes, but must still fit the processor's cache.
 const BATCH: usize = 56;
 
 pub struct SlidingCovariance {

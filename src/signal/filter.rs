@@ -1,13 +1,19 @@
 //! Causal Butterworth and notch filters over all sensors at once.
+//!
+//! Each is a cascade of second-order sections, like `scipy.signal.sosfilt`. A sensor can be
+//! restarted at any sample, and its level at that moment is kept out of the sections, so that an
+//! offset does not ring.
 
 use super::notch::{Notch, TINY};
 use nalgebra::Complex;
 use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
-/// The quality factors of a fourth-order Butterworth filter's two sections.
+/// The quality factors of a fourth-order Butterworth filter's two sections: `1 / (2 cos θ)` for its
+/// poles' angles of π/8 and 3π/8.
 const FOURTH_ORDER: [f64; 2] = [0.541_196_100_146_197, 1.306_562_964_876_377];
-/// A high-pass above this selects a band, and needs a steep edge. Below, it only removes drift,
-/// and a gentle one rings less and shifts phases less.
+/// A high-pass above this selects a band, and needs a steep edge. Below, it only removes drift, and
+/// a gentle one rings less and shifts phases less. The value was chosen, not derived. It lies
+/// between the usual cut-offs against drift, up to 1 Hz, and the lower edge of theta.
 const DRIFT_HZ: f64 = 2.0;
 
 /// Cut-offs of the causal filters, each below half the rate.
@@ -49,11 +55,13 @@ pub struct Filter {
     rate_hz: f64,
     sections: Vec<Section>,
     notch: Option<Notch>,
-    /// Each sensor's level at the start. The sections see only the change since, so an offset does not ring.
+    /// Each sensor's level at the start. The sections see only the change since, so an offset does
+    /// not ring.
     levels: Vec<f64>,
-    /// A single sample's noise would ring instead, so before a high-pass the level is the mean of the
-    /// first `averaged` samples. These are how many each sensor has had, and the fewest.
+    /// Before a high-pass, the level is the mean of this many first samples, half a period of the
+    /// cut-off. If it were a single sample, that sample's noise would ring.
     averaged: f64,
+    /// How many samples each sensor's level rests on so far, and the fewest of any sensor.
     ages: Vec<f64>,
     youngest: f64,
     passes_level: bool,
@@ -89,7 +97,7 @@ impl Filter {
     ) -> Self {
         let settings = FilterSettings { highpass_hz: Some(band_hz[0]), lowpass_hz: None, notch_hz };
         let [low, high] = band_hz.map(|hz| (PI * hz / rate_hz).tan());
-        // Each pole of the low-pass prototype becomes two.
+        // A fourth-order low-pass has its upper poles at 5π/8 and 7π/8. Each becomes two here.
         let poles = [5.0, 7.0].map(|n| Complex::cis(n * PI / 8.0) * (high - low) / 2.0);
         let poles = poles
             .into_iter()
@@ -107,8 +115,12 @@ impl Filter {
     /// A band without the mains of either 50 or 60 Hz. The notches are so wide that they need no
     /// time to settle. An edge or a notch that is too near half the rate is left out.
     pub fn without_mains([low, high]: [f64; 2], rate_hz: f64, sensors: usize) -> Self {
+        /// A notch's frequency over its width. It was chosen so low that a notch settles within a
+        /// cycle.
         const NOTCH_QUALITY: f64 = 2.0;
-        let possible = |hz: f64| Some(hz).filter(|&hz| hz < 0.49 * rate_hz);
+        /// The highest usable frequency, as a share of the rate. At a half, a section is unstable.
+        const HIGHEST_SHARE: f64 = 0.49;
+        let possible = |hz: f64| Some(hz).filter(|&hz| hz < HIGHEST_SHARE * rate_hz);
         let band = FilterSettings {
             highpass_hz: possible(low),
             lowpass_hz: possible(high),
@@ -152,7 +164,8 @@ impl Filter {
     pub fn apply(&mut self, sample: &mut [f64]) {
         if let Some(mut notch) = self.notch.take() {
             notch.apply(sample);
-            // A high-pass would ring with the hum that passes at first, so the others start after it.
+            // A high-pass would ring with the hum that passes at first, so the others start after
+            // it.
             for sensor in (0..sample.len()).filter(|&sensor| notch.is_settling(sensor)) {
                 self.restart_sections(sensor, sample[sensor]);
             }
@@ -194,6 +207,7 @@ impl Filter {
 
     /// The group delay `−dφ/dω` in seconds.
     pub fn delay(&self, hz: f64) -> f64 {
+        /// The step of the numerical derivative. It is far finer than any filter's edge.
         const STEP_HZ: f64 = 1e-4;
         (self.response(hz) * self.response(hz + STEP_HZ).conj()).arg() / (TAU * STEP_HZ)
     }

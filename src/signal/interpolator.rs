@@ -1,16 +1,19 @@
-//! Estimates the values of failed sensors from the working ones.
+//! Estimates the values of failed sensors from the working ones, much as `interpolate_bads` does.
 //!
-//! With it the model in use, the regions and the running averages go on through a sensor's failure
+//! The model in use, the regions and the running averages can then go on through a sensor's failure
 //! and return. The field is taken to be that of random sources throughout the head, so its
-//! covariance is `K = LLᵀ + noise`. With `P = K⁻¹`, the failed sensors' expected values are `−P_ff⁻¹ P_fw x_w`.
+//! covariance is `K = LLᵀ + noise` for the lead field `L`. With `P = K⁻¹`, the expected values of
+//! the failed sensors `f`, given the values `x` of the working ones `w`, are `−P_ff⁻¹ P_fw x_w`.
 
 use super::{NoiseModel, SourceCovariance};
 use crate::model::{ChannelKind, LeadField};
 use crate::numeric::{cholesky, dot, solve_cholesky};
 use nalgebra::DMatrix;
 
-/// A sensor's own noise, as a share of its variance.
-const NOISE: f64 = 0.002;
+/// A sensor's own noise, as a share of its variance. It regularises `P`, and was chosen, not
+/// derived: less follows a focal field more closely, and more passes on less of the neighbours'
+/// noise.
+const NOISE_SHARE: f64 = 0.002;
 
 pub struct Interpolator {
     /// `P`, on values that are divided by `sizes`.
@@ -28,7 +31,7 @@ impl Interpolator {
     pub fn new(lead_field: &LeadField, noise: &NoiseModel) -> Self {
         let (kinds, count) = (&noise.kinds, noise.kinds.len());
         let sources = SourceCovariance::new(lead_field, kinds);
-        let covariance = sources.loaded(NOISE, noise);
+        let covariance = sources.loaded(NOISE_SHARE, noise);
         // No head model is good enough to predict MEG from EEG.
         let is_eeg = |sensor: usize| kinds[sensor] == ChannelKind::Eeg;
         let covariance =

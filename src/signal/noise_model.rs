@@ -1,4 +1,9 @@
 //! What is known of the sensors' noise, and which directions of its covariance can be trusted.
+//!
+//! The rank is found as the first *cliff* in the eigenvalues, a fall so steep that only rounding
+//! can lie beyond it. Within that rank, a direction is *silent* if sources would give a field in it
+//! and yet it has next to no noise. The whitener leaves out both the null space and the silent
+//! directions.
 
 use super::ProjectorSpan;
 use crate::model::{ChannelKind, LeadField};
@@ -11,6 +16,10 @@ const ZERO: f64 = 1e-12;
 const CLIFF: f64 = 1e3;
 /// What follows such a cliff is below this share of the largest, as single precision's rounding is.
 const BELOW_CLIFF: f64 = 1e-6;
+/// A rank is at least the number of sensors divided by this. An earlier cliff is taken for strong
+/// interference. The value was chosen, not derived. MaxFilter leaves about a quarter, well above
+/// it.
+pub(super) const MOST_SENSORS_PER_RANK: usize = 8;
 /// MaxFilter's rank holds for a covariance whose last eigenvalue within it is this many times the
 /// median of those beyond. That of unfiltered MEG has about 4.
 const STATED_CLIFF: f64 = 10.0;
@@ -123,6 +132,8 @@ impl NoiseModel {
     }
 }
 
+/// The noise that is assumed without an estimate, in SI units: 5 fT/cm, 0.2 µV and 20 fT. These are
+/// the defaults of `mne.make_ad_hoc_cov`.
 pub fn usual_noise(kind: ChannelKind) -> f64 {
     match kind {
         ChannelKind::Grad => 5e-13,
@@ -141,7 +152,6 @@ fn true_rank(values: &[f64], stated: Option<usize>) -> usize {
     let is_stated_end = |rank: usize| {
         Some(rank) == stated && values[rank - 1] > STATED_CLIFF * values[(rank + values.len()) / 2]
     };
-    // A cliff among the first few is strong interference, not the end of the data.
-    let mut ranks = (values.len() / 8).max(2)..positive;
+    let mut ranks = (values.len() / MOST_SENSORS_PER_RANK).max(2)..positive;
     ranks.find(|&rank| is_cliff(rank) || is_stated_end(rank)).unwrap_or(positive)
 }

@@ -1,26 +1,38 @@
-//! A notch filter that settles within three cycles.
+//! A notch filter for the mains that settles within three cycles.
 //!
-//! It follows each sensor's hum as a turning phasor and takes it off, which is the usual biquad in
-//! another form. A narrow notch would pass hum for most of a second after each start, so it starts
-//! wide and narrows.
+//! It keeps a running estimate of each sensor's hum, as a complex amplitude that turns at the
+//! mains' frequency, and subtracts it. That equals the usual second-order notch, and lets the width
+//! change while it runs. A narrow notch would pass hum for most of a second after each start, so
+//! this one starts wide and narrows.
 
 use nalgebra::Complex;
 use std::f64::consts::TAU;
 
-/// Keeps a decaying state above the subnormal numbers, which are a hundred times slower.
+// A value whose comment gives no formula, source or measurement was chosen, not derived.
+
+/// This is added to a decaying state to keep it above the subnormal numbers, with which a processor
+/// is a hundred times slower. Any value far below a signal and far above 10⁻³⁰⁸ would do.
 pub const TINY: f64 = 1e-100;
-/// The frequency over the −3 dB width, at the start and in the end.
-const QUALITIES: [f64; 2] = [1.0, 25.0];
-/// The time constant grows as this share of the time since the start.
-const GROWTH: f64 = 0.25;
-/// When it has grown by this factor, less than a thousandth of the hum is left.
-const SETTLED: f64 = 2.5;
+/// The notch's frequency over its −3 dB width at the start. At 1, its time constant is a third of a
+/// cycle.
+const FIRST_QUALITY: f64 = 1.0;
+/// The same in the end: 2 Hz wide at 50 Hz. That spares the bands beside it, and still covers the
+/// wander of the mains' frequency.
+const LAST_QUALITY: f64 = 25.0;
+/// The time constant is this share of the time since the start, within those two limits. The hum
+/// that is left then falls as the fourth power of time. A larger share would narrow sooner and
+/// settle later.
+const NARROWING: f64 = 0.25;
+/// The notch has settled when its time constant has grown by this factor. Less than a thousandth of
+/// the hum is then left: `e⁻⁴ / 2.5⁴`.
+const SETTLED_FACTOR: f64 = 2.5;
 
 #[derive(Clone)]
 pub struct Notch {
     turn: Complex<f64>,
-    /// The first and the last time constant, in samples.
-    limits: [f64; 2],
+    /// The time constants at the start and once it has narrowed, in samples.
+    first: f64,
+    last: f64,
     time_constants: Vec<f64>,
     /// Each sensor's value at the start, which is kept out of the filter.
     levels: Vec<f64>,
@@ -30,17 +42,24 @@ pub struct Notch {
 impl Notch {
     pub fn new(cycles_per_sample: f64, sensors: usize) -> Self {
         let (turn, zeros) = (Complex::cis(TAU * cycles_per_sample), || vec![0.0; sensors]);
-        let limits = QUALITIES.map(|quality| 2.0 * quality / turn.im);
-        Self { turn, limits, time_constants: zeros(), levels: zeros(), hum: [zeros(), zeros()] }
+        let [first, last] = [FIRST_QUALITY, LAST_QUALITY].map(|quality| 2.0 * quality / turn.im);
+        Self {
+            turn,
+            first,
+            last,
+            time_constants: zeros(),
+            levels: zeros(),
+            hum: [zeros(), zeros()],
+        }
     }
 
     /// How many samples it takes to settle.
     pub fn settling(&self) -> usize {
-        (SETTLED * self.limits[0] / GROWTH).ceil() as usize
+        (SETTLED_FACTOR * self.first / NARROWING).ceil() as usize
     }
 
     pub fn is_settling(&self, sensor: usize) -> bool {
-        self.time_constants[sensor] < SETTLED * self.limits[0]
+        self.time_constants[sensor] < SETTLED_FACTOR * self.first
     }
 
     pub fn restart(&mut self, sensor: usize, level: f64) {
@@ -49,12 +68,13 @@ impl Notch {
     }
 
     pub fn apply(&mut self, sample: &mut [f64]) {
-        let (turn, [first, last], [real, imaginary]) = (self.turn, self.limits, &mut self.hum);
+        let (turn, first, last, [real, imaginary]) =
+            (self.turn, self.first, self.last, &mut self.hum);
         let states = real.iter_mut().zip(imaginary).zip(&mut self.time_constants);
         for ((value, level), ((real, imaginary), time_constant)) in
             sample.iter_mut().zip(&self.levels).zip(states)
         {
-            *time_constant = (*time_constant + GROWTH).min(last);
+            *time_constant = (*time_constant + NARROWING).min(last);
             let (miss, share) = (*value - level - *real, (1.0 + time_constant.max(first)).recip());
             let hum = turn * Complex::new(*real + 2.0 * share * miss + TINY, *imaginary);
             (*real, *imaginary, *value) = (hum.re, hum.im, level + miss * (1.0 - share));
@@ -65,7 +85,7 @@ impl Notch {
     pub fn response(&self, cycles_per_sample: f64) -> Complex<f64> {
         let z = Complex::cis(-TAU * cycles_per_sample);
         let zeros = 1.0 + z * (z - 2.0 * self.turn.re);
-        zeros / (zeros + (1.0 - z * z) / self.limits[1])
+        zeros / (zeros + (1.0 - z * z) / self.last)
     }
 }
 

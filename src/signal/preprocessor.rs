@@ -1,8 +1,20 @@
 //! From the input's numbers to filtered samples in SI units, each with a verdict on its quality.
+//!
+//! Each sample is scaled, passed through the checks of `quality`, and filtered once for each of its
+//! readers. Failed sensors are then interpolated. The verdict also says how long ago the last gap
+//! and the last artifact were, from which the status of any window follows.
 
 use super::quality::{Check, Findings, MissingValues, Sample};
 use super::{Filter, Interpolator, Reader, Stage};
 use crate::model::{ChannelKind, NoticeSender, Rejection, Sensor, Status};
+
+/// An EEG value above this many volts counts as missing. The limit was chosen far above what a
+/// wrong unit gives, so that this can still be reported, and low enough for sums of squares in
+/// single precision.
+const LARGEST_EEG: f64 = 1e6;
+/// The same for MEG, in T or T/m. Both limits are about 5 × 10¹² times the default noise of an
+/// electrode or a magnetometer.
+const LARGEST_MEG: f64 = 0.1;
 
 /// The worst that is known of one sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -61,8 +73,7 @@ impl SampleInfo {
 struct Pick {
     column: usize,
     gain: f64,
-    /// A larger value counts as missing. It is far above what a wrong unit gives, and low enough
-    /// for sums of squares in single precision.
+    /// A larger value, in SI units, counts as missing.
     largest: f64,
 }
 
@@ -98,7 +109,7 @@ impl Preprocessor {
         let pick = |&Sensor { column, gain, kind, .. }: &Sensor| Pick {
             column,
             gain,
-            largest: if kind == ChannelKind::Eeg { 1e6 } else { 0.1 },
+            largest: if kind == ChannelKind::Eeg { LARGEST_EEG } else { LARGEST_MEG },
         };
         Self {
             picks: sensors.iter().map(pick).collect(),

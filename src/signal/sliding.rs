@@ -1,10 +1,13 @@
-//! A sum over a sliding range of samples that cannot drift.
+//! A ring buffer of samples, and a sum over a sliding range of them whose rounding errors cannot
+//! build up.
 
 use crate::numeric::{Aligned, Real, Vectors};
 use std::ops::{Index, IndexMut, Range};
 
 /// If the energy falls by this factor the sum starts afresh, since the rounding errors of the
-/// large samples that have left would matter beside the small ones that remain.
+/// large samples that have left would matter beside the small ones that remain. The value was
+/// chosen, not derived: it gives up two digits at most, and ordinary changes of amplitude do not
+/// reach it.
 const COLLAPSE: f64 = 100.0;
 
 /// A ring of vectors, indexed by the number of the sample since the start.
@@ -60,7 +63,8 @@ impl<T: Real> SlidingSum<T> {
         &self.parts
     }
 
-    /// The size of the rounding errors, in units of the machine's epsilon: they add up like a random walk.
+    /// The size of the rounding errors, in units of the machine's epsilon: they add up like a
+    /// random walk.
     pub fn rounding_error(&self) -> f64 {
         self.peak() * ((self.rounds[0].1 + self.rounds[1].1) as f64).sqrt()
     }
@@ -69,7 +73,8 @@ impl<T: Real> SlidingSum<T> {
         self.rounds[0].0.max(self.rounds[1].0)
     }
 
-    /// Moves on to `span`, whose samples have this `energy`. `change(index, part, plus, minus)` adds
+    /// Moves on to `span`, whose samples have this `energy`. `change(index, part, plus, minus)`
+    /// adds
     /// the samples `plus` to a part and takes `minus` off. It looks back half a span at most.
     pub fn slide(
         &mut self,

@@ -30,7 +30,9 @@ impl SourceCovariance {
     /// `matrix`, with `loading` on its diagonal for the sensors' own noise, and with so much variance
     /// along each projector and the EEG's reference that its inverse ignores them.
     pub fn loaded(&self, loading: f64, noise: &NoiseModel) -> DMatrix<f64> {
-        /// The variance of a pattern that is projected out, as a multiple of a sensor's.
+        /// The variance of a pattern that is projected out, as a multiple of all sensors' together.
+        /// It was chosen large enough to act as a projection, and small enough to keep the inverse
+        /// accurate.
         const PROJECTED: f64 = 1e4;
         let count = self.sizes.len();
         let mut covariance = &self.matrix + DMatrix::identity(count, count) * loading;

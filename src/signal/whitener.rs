@@ -1,4 +1,9 @@
-//! From sensors to independent unit-variance components, at the true rank.
+//! The whitener, which turns the sensors' values into uncorrelated components of unit noise
+//! variance.
+//!
+//! It is that of `mne.cov.compute_whitener` with `pca=True`: the projectors are applied, and the
+//! noise covariance's eigenvectors within its rank are scaled by their eigenvalues. It also leaves
+//! out the silent directions that `noise_model` describes.
 
 use super::noise_model::{NoiseModel, QUIET};
 use crate::model::ChannelKind;

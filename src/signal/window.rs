@@ -1,4 +1,7 @@
 //! The newest whitened samples `Y`, and products with their covariance `C = YYᵀ`.
+//!
+//! A long window keeps `C` itself up to date. One that is short beside the number of channels
+//! multiplies with the samples instead, which is cheaper. The solver sees no difference.
 
 use super::covariance::SlidingCovariance;
 pub use super::sliding::History;
@@ -6,6 +9,10 @@ use crate::numeric::{Real, Vectors, add_combination, convert, dot, for_each_prod
 use pulp::Arch;
 use std::array::from_fn;
 use std::ops::Range;
+
+/// With at least this many dimensions for each sample, `C` is not kept. `Y(Yᵀx)` takes fewer
+/// operations than `Cx` from 2 on, and 3 was chosen to leave a margin. It affects the speed alone.
+const DIMENSIONS_PER_SAMPLE: usize = 3;
 
 enum Sums {
     Covariance(Box<SlidingCovariance>),
@@ -17,7 +24,8 @@ enum Sums {
     },
 }
 
-/// Pushing only stores. The sums catch up in [`Window::settle`], so a skipped solve costs nothing.
+/// A sliding window. A push only stores its sample. The sums catch up in [`Window::settle`], so a
+/// skipped solve costs nothing.
 pub struct Window {
     length: usize,
     span: Range<u64>,
@@ -35,7 +43,7 @@ impl Window {
             span: 0..0,
             samples: History::new(length + length / 2 + 1, dimension),
             energies: vec![0.0; length],
-            sums: if 3 * length > dimension {
+            sums: if DIMENSIONS_PER_SAMPLE * length > dimension {
                 Sums::Covariance(Box::new(SlidingCovariance::new(arch, dimension)))
             } else {
                 Sums::Gram { matrix: Vectors::zeros(length, length), samples: 0..0 }

@@ -209,7 +209,7 @@ fn flat_channels_are_left_out_even_if_they_are_the_most() {
 }
 
 #[test]
-fn an_average_counts_a_sensor_only_in_the_trials_where_it_worked() {
+fn an_average_keeps_every_trial_and_fits_well_though_its_best_sensor_was_flat_in_most() {
     let mut session = Session::new(
         "events: {stream: Markers, codes: [1], epoch_ms: [-100, 100], fit_ms: [0, 100]}",
     );
