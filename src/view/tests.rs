@@ -166,8 +166,9 @@ fn every_module_is_in_the_page() {
     let page = super::document::Document::live().html;
     for file in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/view/page")).unwrap() {
         let path = file.unwrap().path();
-        // messages.js holds only types.
-        if path.extension().is_some_and(|end| end == "js") && !path.ends_with("messages.js") {
+        // The files of messages hold only types.
+        let name = path.to_string_lossy();
+        if name.ends_with(".js") && !name.ends_with("messages.js") {
             let text = std::fs::read_to_string(&path).unwrap();
             assert!(page.contains(text.lines().next().unwrap()), "{}", path.display());
         }

@@ -47,14 +47,14 @@ fn averages_beyond_the_limit_are_refused() {
     let many_codes = format!("epoch_ms: [0, 1200000], codes: {:?}", Vec::from_iter(1..=256));
     for events in ["epoch_ms: [0, 3600000]", &many_codes] {
         let config = format!("input: {{rate_hz: 600}}\nevents: {{{events}}}");
-        Eeg::new(2.0).track(&config).refused(&["the averages need", "events.fit_ms"]);
+        Eeg::new(2.0).track(&config).refused(&["the averages need", "events.epoch_ms"]);
     }
 }
 
 #[cfg(target_os = "linux")]
 #[test]
 fn averages_beyond_what_the_system_gives_are_refused() {
-    let events = format!("events: {{epoch_ms: [0, 230000], codes: {:?}}}", Vec::from_iter(1..=256));
+    let events = format!("events: {{epoch_ms: [0, 115000], codes: {:?}}}", Vec::from_iter(1..=256));
     let lab = Eeg::new(2.0).lab(&events);
     limited(&lab, "-v 1500000", "track lab.yaml eeg.xdf").refused(&["more memory than there is"]);
 }

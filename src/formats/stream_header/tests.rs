@@ -32,6 +32,8 @@ fn one(channel: &str) -> Channel {
 /// Every field in use, and every kind of channel.
 fn full() -> Header {
     let mut header = load_bytes(&valid::fif()[0]).unwrap().header;
+    // Only a file has a place in its acquisition. A stream's times are those of its clock.
+    header.first_time = None;
     let placement = Some(Placement::UncheckedElectrode(Vec3::new(-27.8, 85.6, 0.1)));
     header.channels.extend([
         Channel {

@@ -5,12 +5,12 @@
 //! neighbours:
 //!
 //! 1. The signal is averaged over a few milliseconds. The differences between successive averages,
-//! called *steps*, are free of offsets and drift.
+//!    called *steps*, are free of offsets and drift.
 //! 2. An electrode's *misfit* is the RMS, over a block of a quarter of a second, of its step less
-//! the median of its neighbours' steps.
+//!    the median of its neighbours' steps.
 //! 3. It is noisy in that block if its misfit is large, and its steps correlate with those of no
-//! neighbour. "Large" means far above its neighbours' misfits, far above the whole cap's, or far
-//! above its own earlier misfit and somewhat above its neighbours'.
+//!    neighbour. "Large" means far above its neighbours' misfits, far above the whole cap's, or far
+//!    above its own earlier misfit and somewhat above its neighbours'.
 //! 4. It is reported once it has been noisy for a second and a half without a break.
 //!
 //! All this is done twice, with short averages for broadband noise and longer ones for slow noise.

@@ -77,7 +77,7 @@ const FALL_WEIGHT: f64 = 0.1;
 /// How many blocks last this many seconds. A block is a whole number of samples, so at a low rate
 /// the true time differs a little: it is 6 % shorter at 160 Hz, and 17 % longer at 128 Hz.
 const fn blocks_in(seconds: f64) -> u64 {
-    (seconds / BLOCK_S).round() as u64
+    (seconds / BLOCK_S + 0.5) as u64
 }
 
 pub struct PulseDetector {
