@@ -10,13 +10,15 @@ use crate::numeric::median;
 use crate::{Error, Result};
 use nalgebra::{Matrix3, Rotation3};
 
-/// The keys of the left ear, the nasion and the right ear, the least ambiguous first.
+/// The names that files give to the left ear, the nasion and the right ear, as `label_key` spells them.
+/// The least ambiguous name comes first.
 const FIDUCIALS: [&[&str]; 3] = [
     &["LPA", "FIDT9", "LEFTEAR", "LEFT", "LHJ"],
     &["NAS", "NASION", "FIDNZ", "NZ", "NA"],
     &["RPA", "FIDT10", "RIGHTEAR", "RIGHT", "RHJ"],
 ];
-/// Real caps lie within about 10° of the 10-05 template.
+/// Electrodes contradict their 10-05 labels if their median angle from the template is above this. Real
+/// caps lie within about 10° of it, and the limit was chosen at about twice that.
 const LABEL_TOLERANCE_DEG: f64 = 22.0;
 /// A numbered cap may have a few labels that are 10-05 ones by chance, such as `n1` and `n2`. So it
 /// takes this many to overrule fiducials, a format's axes or stated ones.
@@ -28,7 +30,7 @@ const UPRIGHT: f64 = 0.7;
 /// Electrodes in head coordinates.
 pub struct Aligned {
     pub points: Vec<(String, Vec3)>,
-    /// What was worked out on the way, and what the user should be warned of.
+    /// How the unit, the axes and the origin were found, for the log.
     pub found: String,
     pub doubt: Option<String>,
 }
@@ -70,16 +72,17 @@ pub fn to_head(montage: &Montage, settings: &ModelSettings) -> Result<Aligned> {
     Ok(Aligned { points, found: format!("{unit}; {frame}"), doubt })
 }
 
-/// What can be said of electrodes that are stated to be in head coordinates.
+/// The result of checking electrodes that are stated to be in head coordinates.
 pub struct Standing {
-    /// Their 10-05 labels say that the axes are others.
+    /// Whether the positions are rotated or mirrored against their 10-05 labels.
     pub is_turned: bool,
     /// The centre of their sphere, if it does not lie above the ears as a head's does.
     pub odd_centre: Option<Vec3>,
     pub doubt: Option<String>,
 }
 
-/// `None` if they outline no head, and so cannot be judged.
+/// Checks electrodes that are stated to be in head coordinates. `None` if no sphere fits them, so that
+/// they cannot be judged.
 pub fn standing(labels: &[&str], points: &[Vec3]) -> Option<Standing> {
     let cloud = ElectrodeCloud::new(labels, points).ok()?;
     let (kept, centre) = (Matrix3::identity(), cloud.sphere.centre);
@@ -93,7 +96,7 @@ pub fn standing(labels: &[&str], points: &[Vec3]) -> Option<Standing> {
 /// Electrodes in their file's own frame.
 struct ElectrodeCloud {
     sphere: Sphere,
-    /// Of every electrode, from the sphere's centre.
+    /// The unit direction of every electrode from the sphere's centre.
     directions: Vec<Vec3>,
     /// For those with 10-05 labels: the direction here, and that on the template.
     known: Vec<(Vec3, Vec3)>,
@@ -180,8 +183,8 @@ impl ElectrodeCloud {
         }
     }
 
-    /// Why axes that a file has stated to be right, front and up are not, or may not be. `rotation` has
-    /// been found for them, as `how` says.
+    /// A warning if a file states that its axes point right, front and up, but the electrodes suggest
+    /// otherwise. `rotation` is the correction that was found, and `how` describes it.
     fn doubt_axes(&self, rotation: &Matrix3<f64>, how: &str) -> Option<String> {
         if *rotation != Matrix3::identity() {
             return Some(format!(
@@ -224,12 +227,13 @@ impl ElectrodeCloud {
         }
     }
 
-    /// A cap covers the top of the head, so its mean direction is upwards.
+    /// The sum of the electrodes' directions. It points upwards, since a cap covers the top of the head.
     fn top(&self) -> Vec3 {
         self.directions.iter().sum()
     }
 
-    /// A cap is more alike from left to right than from front to back.
+    /// Whether the cap's shape suggests that x, y and z point right, front and up. The main clue is that
+    /// a cap is more symmetric from left to right than from front to back.
     fn looks_right_front_up(&self, scale: f64) -> bool {
         let (across_x, across_y) = (self.asymmetry(0), self.asymmetry(1));
         let centre = self.sphere.centre * scale;
@@ -293,6 +297,8 @@ fn describe(axes: &Matrix3<f64>) -> String {
     ways.collect::<Vec<_>>().join(", ")
 }
 
+/// Whether a sphere's centre lies where a head's does in head coordinates: near the midline, and 20 to
+/// 75 mm above the ears. The limits were chosen generously around the usual (0, 0, 40) mm.
 fn is_head_centre(centre: &Vec3) -> bool {
     centre.x.abs() < 0.02 && centre.y.abs() < 0.035 && (0.02..0.075).contains(&centre.z)
 }

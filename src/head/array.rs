@@ -1,4 +1,5 @@
-//! What a MEG array reads of fields that need no conductor: multipoles and magnetic dipoles.
+//! The readings of the MEG sensors for fields that need no conductor model: multipoles, as in Maxwell
+//! filtering, and magnetic dipoles, such as head-position coils.
 
 use super::meg::{self, Pickup};
 use crate::model::{Header, Transform, Vec3};
@@ -8,8 +9,8 @@ use nalgebra::{Complex, DMatrix};
 /// Lengths are divided by this many metres, about a helmet's radius, so that the multipoles of all
 /// degrees are of one size at the sensors.
 const RADIUS: f64 = 0.1;
-/// A field is the change of its potential over twice this many metres. Sensors are centimetres from
-/// any source, so the error is below a millionth.
+/// A field is computed from its scalar potential by a central difference, with this step in metres to
+/// either side. Sensors are centimetres from any source, so the relative error is below a millionth.
 const STEP: f64 = 1e-5;
 /// A multipole whose readings are below this share of what magnetometers would read is not seen at
 /// all, as a uniform field is not by gradiometers.
@@ -50,8 +51,8 @@ impl Array {
         Ok(Self { sensors: sensors.collect::<Result<_>>()?, references, weights })
     }
 
-    /// Patterns that span the fields from afar up to `order`: 3 uniform fields, 5 gradients, and so on.
-    /// As in `mne.preprocessing.compute_proj_hfc`, they leave the reference coils aside.
+    /// The sensor patterns of distant sources up to `order`: 3 uniform fields, 5 gradients, and so on.
+    /// As in `mne.preprocessing.compute_proj_hfc`, the reference coils are not subtracted.
     pub fn outer(&self, order: usize) -> Vec<Vec<f64>> {
         let field = |point: &Vec3, normal: &Vec3, weight: f64, sums: &mut [f64]| {
             add_multipoles(point, normal, weight, order, false, sums);
@@ -98,7 +99,9 @@ impl Array {
     }
 }
 
-/// Coils × fields. `field` adds `count` fields at a point along a normal, times a weight, to its sums.
+/// Integrates `count` fields over each coil, and returns the readings as coils × fields.
+/// `field(point, normal, weight, sums)` must add each field's weighted component along `normal` to
+/// `sums`.
 fn read<'a>(
     pickups: impl ExactSizeIterator<Item = Option<&'a Pickup>>,
     count: usize,

@@ -9,6 +9,7 @@ use std::f64::consts::PI;
 const RATE_HZ: f64 = 1000.0;
 /// The helmet has as many sensor sites as a 306-channel MEGIN system.
 const HELMET_SITES: usize = 102;
+/// The helmet is an ellipsoid with these half axes in metres, chosen to fit around an adult's head.
 const HELMET_SEMI_AXES: Vec3 = Vec3::new(0.11, 0.125, 0.118);
 /// The share of the ellipsoid's directions that the helmet covers, which puts sites 35 mm apart.
 const HELMET_COVER: f64 = 0.65;

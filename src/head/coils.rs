@@ -22,7 +22,7 @@ enum Loop {
     },
 }
 
-/// How loops make a sensor, with the baseline in mm.
+/// How a sensor's loops are combined. A gradiometer's number is its baseline in mm.
 #[derive(Clone, Copy)]
 enum Winding {
     Single,

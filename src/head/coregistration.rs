@@ -25,7 +25,7 @@ const FEWEST_POINTS: usize = 15;
 /// this. It is 0.5 for half a sphere, and this value for a quarter of one.
 const LONGEST_MEAN_DIRECTION: f64 = 0.75;
 
-/// From the directions of an ideal cap to those on a real head.
+/// The rotation that tilts a template cap forward, to where it sits on a real head.
 pub fn lean() -> Rotation3<f64> {
     Rotation3::from_axis_angle(&Vec3::x_axis(), -LEAN_DEG.to_radians())
 }
@@ -40,8 +40,9 @@ pub fn whole_cap(scalp: &Surface, centre: &Vec3) -> Result<Vec<Vec3>> {
     spiral(CAP_POINTS, CAP_COVER).map(|direction| exit(scalp, centre, &direction)).collect()
 }
 
-/// The centre of `scalp`, and the map from a cap's electrodes to their directions from there.
-/// An ideal cap without an `outline` consists of directions already.
+/// The centre of `scalp`, and the transform that takes each electrode's position to its direction from
+/// that centre. `outline` holds all measured positions. It is empty for a cap that is known only by its
+/// labels, whose positions are directions already.
 pub fn directions(outline: &[Vec3], is_ideal: bool, scalp: &Surface) -> Result<(Vec3, Affine)> {
     let towards = |centre: Vec3| Affine { matrix: Matrix3::identity(), shift: -centre };
     let own_centre = Sphere::fit(outline).map_or(Vec3::zeros(), |sphere| sphere.centre);

@@ -26,12 +26,15 @@ const BEST_SHARE: f64 = 0.6;
 /// Picking those electrodes and stretching the template take turns this many times. The number was
 /// chosen, not derived.
 const ROUNDS: usize = 5;
-/// The weight of a tenth of an electrode draws the stretch towards none, where the best electrodes do not settle it.
+/// The ridge that pulls the fitted stretch towards the identity, so that it is defined even if the
+/// chosen electrodes lie in a plane. The value was chosen, and weighs as much as a tenth of an
+/// electrode.
 const RIDGE: f64 = 0.1;
 /// The lowest ring of the 10-20 system lies just below the equator, and sites below this height are low.
 const EQUATOR: f64 = -0.1;
 
-/// The findings on a cap in head coordinates. A label is empty for a channel that is no electrode.
+/// Warnings about electrodes that seem misplaced. The positions are in head coordinates, and the label
+/// of a channel that is not an electrode is empty.
 pub fn misplaced(labels: &[&str], positions: &[Option<Vec3>]) -> Vec<String> {
     let points: Vec<Vec3> = positions.iter().flatten().copied().collect();
     let Some(sphere) = Sphere::fit(&points).filter(|_| points.len() >= FEWEST) else {
@@ -73,8 +76,9 @@ fn height_above_neighbours(point: &Vec3, all: &[Vec3], sphere: &Sphere) -> f64 {
     median(others.into_iter().take(NEIGHBOURS).map(reach)).map_or(0.0, |usual| reach(point) - usual)
 }
 
-/// Each of `known` is a row, its site's direction on the template and its own. The template is first
-/// stretched and shifted to the cap, by least squares.
+/// The indices of the electrodes that lie far from the sites that their labels name. Each item of
+/// `known` holds an index, the site's direction on the template, and the measured direction. The
+/// template is first stretched and shifted to fit the cap, by least squares.
 fn far_from_their_sites(known: &[(usize, Vec3, Vec3)]) -> Vec<usize> {
     let with_one = |site: &Vec3| Vector4::new(site.x, site.y, site.z, 1.0);
     let degrees = |map: &Matrix3x4<f64>, (_, site, own): &(usize, Vec3, Vec3)| {

@@ -1,14 +1,15 @@
 //! The potential on the surface of concentric spheres.
 //!
-//! Layers act on a dipole like a row of images along its radius in a homogeneous sphere (Berg and
-//! Scherg 1994), whose potential has a closed form. As in MNE-Python, an electrode stays where it
-//! was measured and the layers are scaled to pass through it, which follows a head that is not round.
+//! A dipole in a layered sphere has nearly the potential of a few dipoles in a homogeneous sphere, its
+//! *images*, which lie between it and the centre (Berg and Scherg 1994). Their potential has a closed
+//! form. As in MNE-Python, an electrode stays where it was measured and the layers are scaled to pass
+//! through it, which allows for a head that is not round.
 
 use crate::model::Vec3;
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::PI;
 
-/// The brain's radius as a fraction of the scalp's.
+/// The brain's radius as a fraction of the scalp's, as in MNE-Python's `make_sphere_model`.
 pub const BRAIN_RADIUS: f64 = 0.90;
 /// Brain, fluid, skull and scalp, with the defaults of MNE-Python's `make_sphere_model`.
 pub const LAYERS: [Layer; 4] = [

@@ -48,7 +48,8 @@ impl Cap {
         Ok(cap)
     }
 
-    /// The source, the positions and the outline.
+    /// Returns where the positions come from, each channel's position, and all measured positions, to
+    /// which the sphere is fitted.
     fn find(
         header: &Header,
         settings: &ModelSettings,
@@ -116,7 +117,7 @@ pub fn may_be_electrode(channel: &Channel) -> bool {
         && !matches!(channel.placement, Some(Placement::Coil(_)))
 }
 
-/// Files write zeros or NaN where they have no position.
+/// Whether this is a real position. Files write zeros or NaN where they have none.
 pub fn is_position(point: &Vec3) -> bool {
     point.norm().is_normal()
 }
@@ -130,14 +131,15 @@ fn header_position(channel: &Channel) -> Option<Vec3> {
     }
 }
 
-/// Some drivers give every channel the same dummy position.
+/// The number of different positions. Some drivers give every channel the same dummy position.
 fn count_distinct(positions: &[Option<Vec3>]) -> usize {
     (0..positions.len())
         .filter(|&i| positions[i].is_some() && !positions[..i].contains(&positions[i]))
         .count()
 }
 
-/// A FIF header promises head coordinates in metres, but converters do break that promise.
+/// Whether the positions can be taken as head coordinates in metres. A FIF header should hold such
+/// positions, but some converters write others, so their size is checked too.
 fn in_head_frame(header: &Header, positions: &[Option<Vec3>]) -> bool {
     let unchecked = |c: &Channel| matches!(c.placement, Some(Placement::UncheckedElectrode(_)));
     let points: Vec<Vec3> = positions.iter().flatten().copied().collect();
@@ -154,7 +156,9 @@ fn can_stay(
     settings: &ModelSettings,
     notes: &mut Notes,
 ) -> bool {
-    /// A configured centre that is nearer to the cap's than this many metres is only a choice of sphere.
+    /// A configured centre within this many metres of the cap's own only sets the sphere. One further
+    /// away means that the cap is to be moved there. The value was chosen, at half the usual 40 mm
+    /// between the origin and the centre.
     const SAME_CENTRE: f64 = 0.02;
     let Some(standing) = standing(labels, positions) else { return true };
     let is_to_move = |(centre, origin): (Vec3, Vec3)| (centre - origin).norm() > SAME_CENTRE;
@@ -186,7 +190,7 @@ fn standing(labels: &[&str], positions: &[Option<Vec3>]) -> Option<align::Standi
     align::standing(&labels, &points)
 }
 
-/// The findings on those of the header's electrodes that are not marked bad.
+/// Warnings about misplaced electrodes, among those that are not marked bad.
 fn misplaced(header: &Header, positions: &[Option<Vec3>]) -> Vec<String> {
     let good = positions
         .iter()

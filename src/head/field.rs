@@ -108,6 +108,8 @@ impl Field {
 
     /// Free orientations at `points`.
     pub fn lead_field(&self, points: Vec<Vec3>) -> LeadField {
+        /// Each parallel task computes this many grid points. The number was chosen, and changes no
+        /// result.
         const BATCH: usize = 256;
         let channels = self.sensors.len();
         let progress = Progress::start("lead field", points.len());
@@ -250,6 +252,7 @@ fn no_positions(found: usize, source: Option<PositionSource>, missing: &str) -> 
 
 /// The labels of some columns, cut short after a screenful.
 fn listed(header: &Header, columns: impl Iterator<Item = usize>) -> String {
+    /// The number was chosen to keep a message to a few lines.
     const SHOWN: usize = 24;
     let name = |column: usize| match header.channels[column].name.as_str() {
         "" => format!("channel {}", column + 1),

@@ -14,19 +14,23 @@ use std::f64::consts::PI;
 /// The grid's spacing in metres, unless one is configured. MNE-Python's volume source spaces have
 /// the same default.
 const DEFAULT_SPACING: f64 = 0.005;
-/// By default, points keep this far inside the brain's surface.
+/// By default, points keep this many metres inside the brain's surface. MNE-Python's `mindist` for
+/// volume source spaces has the same default.
 const BRAIN_MARGIN: f64 = 0.005;
-/// Scalp and skull lie between any source and any coil.
+/// By default, the grid keeps this many metres from the nearest MEG coil. The value was chosen as about
+/// the thickness of scalp and skull, which lie between any source and any coil.
 const COIL_MARGIN: f64 = 0.015;
-/// An OPM's cell lies 6 mm above the scalp, and scalp and skull are 7 mm thick at their thinnest.
+/// The grid keeps this many metres from an OPM. Its cell lies 6 mm above the scalp, and scalp and skull
+/// are 7 mm thick at their thinnest.
 const OPM_MARGIN: f64 = 0.013;
-/// An OPM tells how far out the head reaches up to 25° around it, whose cosine this is. The sensors of
-/// a whole-head array are about as far apart.
+/// An OPM lies on the scalp, so it limits the grid beneath it. It does so within about 25°, whose cosine
+/// this is. The sensors of a whole-head array are about that far apart.
 const UNDER_AN_OPM: f64 = 0.9;
-/// The least distance to a coil that a configured radius must leave.
+/// A configured grid radius must leave this many metres to the nearest coil. The value was chosen to
+/// refuse only a grid that nearly touches the sensors.
 const LEAST_COIL_MARGIN: f64 = 0.005;
 
-/// The multiples of the spacing that lie in the brain, and a line that describes them.
+/// The points of a cubic grid that lie in the brain, and a line for the log that describes them.
 pub fn points(field: &Field, settings: &ModelSettings) -> Result<(Vec<Vec3>, String)> {
     let spacing = settings.spacing.unwrap_or(DEFAULT_SPACING);
     let (centre, radius) = (field.scalp.centre, radius(field, settings)?);

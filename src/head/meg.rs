@@ -63,7 +63,7 @@ struct CentredCoil {
     nodes: Vec<IntegrationPoints>,
 }
 
-/// How many integration points are worked on together, as one register of AVX2 holds.
+/// This many integration points are computed together, which is as many as one AVX2 register holds.
 const TOGETHER: usize = 4;
 
 /// Some integration points, with all that does not depend on the source.

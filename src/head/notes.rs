@@ -1,4 +1,4 @@
-//! What building a head model has to say.
+//! The messages for the user that are collected while a head model is built.
 
 #[derive(Clone, Debug, Default)]
 pub struct Notes {

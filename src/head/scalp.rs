@@ -8,7 +8,8 @@ use crate::formats::fif::Surface;
 use crate::model::{Affine, Header, Landmark, Vec3};
 use crate::{Error, Result};
 
-/// Fewer digitised points may well be a patch, whose sphere is not the head's.
+/// A sphere is fitted to digitised points only if there are this many. Fewer may well cover only a small
+/// part of the head. The number was chosen, not derived.
 const FEWEST_FOR_SPHERE: usize = 15;
 /// Overlapping spheres need this many points, since each sensor's sphere rests on those near it.
 /// The number was chosen as twice that for one sphere.
@@ -132,7 +133,8 @@ pub fn has_only_a_patch(header: &Header) -> bool {
         && !surround_a_head(&head_shape(header, &[Landmark::Scalp, Landmark::Electrode]))
 }
 
-/// The points are in head coordinates. Their own sphere cannot tell, since a forehead outlines a small one.
+/// Whether points in head coordinates lie all around the head. They are judged from a typical head's
+/// centre, because a sphere fitted to points on the forehead alone would be small and seem surrounded.
 fn surround_a_head(points: &[Vec3]) -> bool {
     let sum: Vec3 = points.iter().map(|point| Sphere::TYPICAL.direction(point)).sum();
     sum.xy().norm() < MOST_ONE_SIDED * points.len() as f64

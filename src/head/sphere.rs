@@ -6,7 +6,8 @@ use nalgebra::Matrix3;
 use std::fmt;
 use std::ops::RangeInclusive;
 
-/// From a premature baby's head to well above an adult's.
+/// The scalp radii in metres that are accepted as a head's. The range was chosen to reach from a
+/// premature baby's head to well above an adult's.
 pub const HEAD_RADII: RangeInclusive<f64> = 0.04..=0.13;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,7 +17,8 @@ pub struct Sphere {
 }
 
 impl Sphere {
-    /// An adult's scalp.
+    /// An adult's scalp, for when nothing is measured. The centre is the default of MNE-Python's
+    /// `make_sphere_model`, and the radius is the default `head_size` of its standard montages.
     pub const TYPICAL: Self = Self { centre: Vec3::new(0.0, 0.0, 0.04), radius: 0.095 };
 
     /// The sphere through `points`, ignoring outliers. `None` if they lie in a plane.

@@ -11,11 +11,13 @@ use std::collections::HashMap;
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-/// From front to back. Towards the ears the central rows take the name after the slash.
+/// The names of the rows of electrodes, from front to back. Towards the ears, the central rows take the
+/// name after the slash.
 const ROWS: &str =
     "N NFp Fp AFp AF AFF F FFC/FFT FC/FT FCC/FTT C/T CCP/TTP CP/TP CPP/TPP P PPO PO POO O OI I";
 
-/// On the typical head, whose rim is the plane z = 0, 115° from the vertex.
+/// Each label's direction from the centre of the typical head. The rim of that head is the plane z = 0,
+/// which lies 115° from the vertex.
 static DIRECTIONS: LazyLock<HashMap<String, Vec3>> = LazyLock::new(|| {
     let head = Sphere::TYPICAL;
     let electrodes = electrodes((-head.centre.z / head.radius).acos());

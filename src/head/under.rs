@@ -9,9 +9,11 @@ use super::{meg, scalp, ten_five};
 use crate::Result;
 use crate::model::{Header, Vec3};
 
-/// The share of the way from the head's centre to the scalp. docs/head-models.md has the reason.
+/// A region under a sensor is centred at this share of the way from the head's centre to the scalp.
+/// docs/head-models.md has the reason.
 const HEIGHT: f64 = 0.65;
-/// A real electrode lies within about 15° of the template's of the same name.
+/// A warning is given if a channel lies more than this far from the 10-05 site of its name. A real
+/// electrode lies within about 15° of its site, and the limit was chosen at twice that.
 const SAME_ELECTRODE_DEG: f64 = 30.0;
 
 /// A head's sphere and electrodes, used or not, so that a bad channel does not move a region.

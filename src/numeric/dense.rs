@@ -137,7 +137,8 @@ pub fn largest_eigenvalue(size: usize, entry: impl Fn(usize, usize) -> f32) -> f
     eigen::<3>(std::array::from_fn(|i| std::array::from_fn(|j| padded(i, j)))).0[0]
 }
 
-/// The largest length of a unit combination of up to three vectors with these products, rounded up.
+/// The largest singular value of a matrix of up to three columns, given their inner products. It is
+/// raised by 0.01 %, so that it is an upper bound despite rounding.
 pub fn longest_combination(count: usize, product: impl Fn(usize, usize) -> f32) -> f32 {
     1.0001 * largest_eigenvalue(count, product).max(0.0).sqrt() as f32
 }

@@ -7,12 +7,14 @@
 use super::vectors::Vectors;
 use pulp::Arch;
 
+/// The integer that stands for 1, which is the largest that 16 bits hold.
 pub const UNIT: f32 = i16::MAX as f32;
-/// How many columns a panel has.
+/// A *panel* is a group of this many columns that are multiplied together. Their 32-bit sums fill one
+/// AVX-512 register.
 pub const PANEL: usize = 16;
 
-/// The most that rounding moves a unit vector of this many values. Each is off by half a step, and
-/// a little more for its scaling in single precision.
+/// A bound on the length of the rounding error of a unit vector with this many values. Each value is off
+/// by at most half an integer step, and 0.51 also allows for its scaling in single precision.
 pub fn rounding_error(values: usize) -> f32 {
     0.51 * (values as f32).sqrt() / UNIT
 }
@@ -80,9 +82,10 @@ impl IntegerPanels {
     }
 }
 
-/// A vector, or what its rounding left of it, as a unit vector in integers.
+/// Describes one unit vector in integers. It stands for an input vector or, if `is_rest`, for the error
+/// that rounding that vector left.
 struct Part {
-    /// From a sum of integers to the product.
+    /// The factor that turns a sum of integer products into the real inner product.
     factor: f32,
     target: usize,
     is_rest: bool,
@@ -107,8 +110,9 @@ impl RoundedVectors {
         self.parts.clear();
     }
 
-    /// Adds a vector whose products go to the output `target`, and returns the most that they will
-    /// be off. If it `is_precise`, what rounding leaves of it is multiplied too, for twice the work.
+    /// Adds a vector whose products go to the output `target`, and returns a bound on their error from
+    /// rounding it. If `is_precise`, the rounding error is multiplied as a second vector and added back,
+    /// which doubles the work.
     pub fn push(&mut self, vector: &[f32], target: usize, is_precise: bool) -> f32 {
         self.rest.copy_from_slice(vector);
         for is_rest in [false, true].into_iter().take(1 + usize::from(is_precise)) {
@@ -124,7 +128,7 @@ impl RoundedVectors {
     }
 
     fn rest_length(&self) -> f32 {
-        // Several sums, so that one need not wait for the other.
+        // Independent partial sums let the processor overlap the additions.
         let mut squares = [0.0; 8];
         for values in self.rest.chunks(squares.len()) {
             squares

@@ -1,5 +1,5 @@
-//! The matrix product that all kernels share. A panel is a strip of a matrix, two registers high,
-//! column after column.
+//! The matrix product that all kernels share. A matrix is cut into *panels*, which are strips of as many
+//! rows as two SIMD registers hold. Each panel is stored column after column.
 
 use super::simd::{Real, lane_count};
 use super::vectors::{Aligned, Vectors};
@@ -29,7 +29,7 @@ pub fn tile<S: Simd, T: Real, const N: usize>(
     for (n, row) in rows.iter_mut().enumerate() {
         *row = &inputs[n * stride..][..columns.len()];
     }
-    // One index for all lets the bounds checks go.
+    // With one index into slices of equal length, the compiler can drop the bounds checks.
     for column in 0..columns.len() {
         let [upper, lower] = columns[column];
         for n in 0..N {

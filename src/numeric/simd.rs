@@ -83,8 +83,9 @@ pub fn every_arch() -> Vec<Arch> {
     all
 }
 
-/// `for index in 0..count { … }` written out, for a count of up to 12. The compiler leaves a
-/// triangular loop rolled, which keeps its sums out of registers.
+/// Repeats the body of `for index in 0..count { … }` at compile time, for a count of up to 12. The
+/// compiler does not unroll nested loops whose inner range depends on the outer index, and then keeps
+/// their sums in memory instead of registers.
 macro_rules! unrolled {
     (for $index:ident in 0..$count:tt $body:block) => {
         const { assert!($count <= 12) };

@@ -5,7 +5,8 @@ use std::ops::{Deref, DerefMut, Index, IndexMut};
 
 /// The bytes in a cache line of x86 processors, and in a register of AVX-512.
 const CACHE_LINE: usize = 64;
-/// The tallest panel of any instruction set, so that kernels can write whole panels.
+/// Vectors are padded to a multiple of this many values, so that kernels can write whole panels. It is
+/// the height of the tallest panel, two AVX-512 registers of `f32`.
 const PADDING: usize = 32;
 
 /// A slice of zeros whose SIMD loads never straddle two cache lines.
@@ -19,7 +20,8 @@ impl<T: Real> Aligned<T> {
     pub fn zeros(len: usize) -> Self {
         let slack = CACHE_LINE / size_of::<T>();
         let mut storage = vec![T::default(); len + slack];
-        // Zeroed pages are mapped at their first write, which must not fall in an update.
+        // The system maps zeroed memory only at its first write. Writing now keeps that delay out of the
+        // real-time updates.
         std::hint::black_box(&mut storage).fill(T::default());
         let start = storage.as_ptr().align_offset(CACHE_LINE).min(slack);
         Self { storage, start, len }

@@ -1,7 +1,9 @@
-//! The index of a grid of moderate size: one pass over the whole lead field in 16-bit integers.
+//! The flat index, for grids of moderate size. It bounds the score of every grid point in one pass over
+//! a copy of the lead field in 16-bit integers. [`crate::solver::scan`] explains the terms.
 //!
-//! Each point keeps its own sliding sum `LᵀCL`. A scan then needs only the products of the lead
-//! field with the hop's new samples and with two vectors per dipole.
+//! Each point keeps a running sum `LᵀCL`, the window's covariance as its own topographies see it. A scan
+//! then multiplies the lead field only with the hop's new samples, and with the topography and the image
+//! of each dipole.
 
 mod rounded;
 mod sums;
@@ -21,7 +23,8 @@ use std::sync::Arc;
 use sums::OuterProducts;
 use sweep::{Mixing, Sweep};
 
-/// The sliding sums are renewed in this many parts, so that renewing adds an eighth to their cost.
+/// Rounding errors build up in running sums, so one of this many parts at a time is also summed afresh.
+/// The number was chosen so that this adds about an eighth to the cost of the sums.
 const PARTS: usize = 8;
 /// Scans of this many integers in all take about a third of a second on one core.
 const AFFORDABLE_VALUES: f64 = 6e8;
@@ -35,7 +38,8 @@ pub struct FlatSweeper {
     part_blocks: usize,
     rotated: Vectors<f32>,
     rounded: RoundedVectors,
-    /// The samples of the sums, and the root of the sum of their projections' squared errors.
+    /// The range of samples in the sums, and the root sum of squares of the rounding errors of their
+    /// products with the lead field.
     sample_error: (Range<u64>, f64),
     mixing: Mixing,
 }

@@ -1,4 +1,8 @@
-//! The orthonormal lead field in 16-bit integers, with a bound on what each point has lost.
+//! A compressed copy of the orthonormal lead field, with a bound on each point's error.
+//!
+//! The topographies may first be rotated to their principal axes, so that each point can drop the
+//! weakest axes. The number of axes that it keeps is its *depth*. The values are then rounded to 16-bit
+//! integers.
 
 use crate::numeric::{
     Aligned, IntegerPanels, PANEL, Panels, UNIT, Vectors, longest_combination, round_unit,
@@ -27,11 +31,13 @@ pub struct RoundedLeadField {
     pub rank: usize,
     /// `Vᵀ`, whose rows are the principal axes, strongest first. Without it no axis is dropped.
     pub rotation: Option<Panels<f32>>,
-    /// The grid points in the order of the panels, where neighbours need about as many axes.
+    /// The grid points in the order in which they are stored. They are sorted by depth, because all
+    /// points of a panel must keep the same number of axes.
     pub points: Vec<u32>,
     /// Panel `block · directions + direction` has that direction of a block of [`PANEL`] points.
     pub panels: IntegerPanels,
-    /// Per point, the most that a topography in any orientation has lost.
+    /// For each point, a bound on the length of the error that compression leaves in its topography,
+    /// whatever the orientation.
     pub errors: Aligned<f32>,
 }
 
@@ -74,14 +80,14 @@ impl RoundedLeadField {
         Self { directions, rank, rotation, points, panels, errors }
     }
 
-    /// The length of a vector's projection: its products with all topographies and with the last
-    /// block's padding, and then the most that they are off.
+    /// The number of values in a vector's *projection*. That holds the vector's products with all
+    /// topographies, padding up to a whole block of points, and last a bound on the products' error.
     pub fn rows(&self) -> usize {
         self.errors.len() * self.directions + 1
     }
 }
 
-/// The most that the products of a projection are off, which is its last value.
+/// The bound on the rounding error of a projection's products, which is stored as its last value.
 pub fn error_of(projection: &[f32]) -> f64 {
     projection.last().copied().unwrap_or(0.0).into()
 }
@@ -123,7 +129,8 @@ fn depth(point: &[i16], length: usize) -> usize {
     depth
 }
 
-/// The most that the axes from `depth` on hold of a point's topography in any orientation.
+/// The length of the part of a point's topography that is lost if only `depth` axes are kept, in the
+/// orientation that loses most.
 fn dropped_length(point: &[i16], length: usize, depth: usize) -> f32 {
     let tail = |direction: usize| &point[direction * length..][depth..length];
     let product = |i, j| {

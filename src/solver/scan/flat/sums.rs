@@ -5,7 +5,8 @@ use crate::solver::scan::projections::Projections;
 use pulp::{Simd, WithSimd};
 use std::ops::Range;
 
-/// A point's sums stay in registers while this many samples go by.
+/// This many samples are added up in registers before a point's sums are written to memory. The number
+/// was chosen, and does not affect which point wins.
 const RUN: usize = 6;
 
 pub struct OuterProducts<'a> {

@@ -10,12 +10,13 @@ use crate::solver::scan::bounds::{BoundConstants, Candidate, Terms};
 use crate::solver::scan::sweeper::Scan;
 use pulp::{Simd, WithSimd};
 
-/// How the other dipoles' projections combine in one scan, and what their rounding may do.
+/// What all points share in one scan: the weights that give `b` and `g` from the other dipoles'
+/// projections, and the allowances for rounding errors.
 pub struct Mixing {
     /// For each `k` and `j ≤ k`, the entries `(j, k)` of `T` and of the upper half of `BᵀCB / tr C`.
     weights: Vec<[f32; 2]>,
     constants: BoundConstants,
-    /// What the rounding of the vectors adds to each point's `e` and `d`.
+    /// What the rounding of the vectors adds to the error terms `e` and `d` of `scan/bounds.rs`.
     top_error: f32,
     overlap_error: f32,
 }
@@ -26,7 +27,8 @@ impl Mixing {
         Self { weights, constants: BoundConstants::default(), top_error: 0.0, overlap_error: 0.0 }
     }
 
-    /// Rounding has moved `Yᵀl` by at most `sample_error`.
+    /// Prepares the weights and allowances for `scan`. `sample_error` bounds the error in `Yᵀl` that
+    /// comes from rounding the samples.
     pub fn load(&mut self, scan: &Scan, sample_error: f64) {
         let (span, energy) = (scan.span, scan.window.energy());
         self.weights.clear();
@@ -46,7 +48,8 @@ impl Mixing {
         let longest = scan.window.norm_squared().sqrt().sqrt();
         let of_samples = sample_error * (2.0 * longest + sample_error) / energy;
         let of_images = 2.0 * (1.0 + overlap_error) * image_error;
-        // What rounding takes from a topography is not orthogonal to what it leaves.
+        // The tighter bound for many dipoles needs a topography's error to be orthogonal to its
+        // compressed copy. A rounding error is not, so that bound is switched off.
         self.constants = BoundConstants { is_crowded: false, ..scan.constants };
         self.constants.top_rounding += (of_samples + of_images) as f32;
     }

@@ -27,7 +27,8 @@ pub fn leading(columns: &DMatrix<f32>) -> DMatrix<f32> {
     rows
 }
 
-/// The fewest rows, but no fewer than [`DEPTH`], that leave at most `leftover` of the columns in RMS.
+/// The leading principal axes of the columns, as rows. There are just enough of them, but at least
+/// [`DEPTH`] if the dimension allows, for the RMS length of what they miss to be at most `leftover`.
 pub fn covering(columns: &DMatrix<f32>, leftover: f32) -> DMatrix<f64> {
     let columns = columns.map(f64::from);
     let (powers, axes) = sorted_eigen(&columns * columns.transpose());

@@ -1,7 +1,8 @@
 //! Cuts the grid into patches whose topographies lie close to a small subspace.
 //!
-//! A patch has an orthonormal basis `U`. Each of its points keeps its coordinates `c = Uᵀl` and the
-//! length `ε` of the rest, `l − Uc`. So the search reads [`DEPTH`] numbers per topography, not the rank.
+//! A patch has an orthonormal basis `U`. For each topography `l`, it stores the coordinates `c = Uᵀl`
+//! and the *leftover* `ε`, which is the length of `l − Uc`. So the search reads only [`DEPTH`] numbers
+//! for a topography, however many sensors there are.
 
 use super::basis::{self, DEPTH, longest};
 use crate::model::Vec3;
@@ -13,21 +14,27 @@ use pulp::Arch;
 use rayon::prelude::*;
 use std::array::from_fn;
 
-/// How many basis vectors of a patch, the strongest, give a first bound.
+/// A first, cheaper bound uses only this many of a patch's basis vectors, the strongest. The code calls
+/// their coordinates *shallow*, and the others *deep*.
 pub const SHALLOW: usize = DEPTH / 2;
-/// Added to every `ε`, for the rounding of the coordinates.
+/// This is added to every `ε`, to allow for the rounding of the coordinates. It was chosen at about 17
+/// times the precision of `f32`.
 const ROUNDING: f32 = 2e-6;
-/// A basis is fitted to about this many topographies of its patch.
+/// A basis is fitted to about this many topographies of its patch. More would fit it better, and take
+/// longer to build.
 const SAMPLE: usize = 800;
-/// What the shared basis may leave out, as a share of the patches' mean `ε`.
+/// The patches' bases all lie within one shared basis, which may miss this share of the patches' mean
+/// `ε`. A larger share makes projections cheaper and the bounds looser. The value was chosen.
 const SHARED_LEFTOVER: f32 = 0.4;
 /// The patch count is a multiple of this, the most lanes of any instruction set.
 const GROUP: usize = 16;
 /// Patches are cut at multiples of this many points, so that little padding is needed.
 const BLOCK: usize = 8;
-/// The fastest number of patches per unit of `Σε²`, from timings on real and simulated data.
+/// The grid is divided until it has this many patches per unit of `Σε²`, summed over all topographies.
+/// That was fastest in timings on real and simulated data.
 const PATCHES_PER_LEFTOVER: f64 = 150.0;
-/// Testing a group of patches pays if they hold this many blocks of topographies, from the same timings.
+/// Trying to rule out whole patches saves time only if their group holds at least this many SIMD blocks
+/// of topographies. The value comes from the same timings.
 const WORTH_PRUNING: usize = 64;
 /// There are never more patches than this, which bounds the memory and the time to build them.
 const MOST_PATCHES: usize = 4096;
@@ -36,16 +43,19 @@ const LEAST_PAYING_SIZE: usize = 4 * DEPTH;
 /// How many patches are tried to tell whether patches pay.
 const PROBES: usize = 32;
 
-/// Points are stored in blocks, one per SIMD lane. The last block is padded with zeros.
+/// The compressed topographies of one patch. Its points are stored in blocks, with one point in each
+/// SIMD lane. The last block is padded with zeros.
 pub struct Patch {
     pub points: Vec<u32>,
     /// The first [`SHALLOW`] coordinates, and the others, each as
     /// `[((block · SHALLOW + vector) · directions + direction) · lanes + lane]`.
     pub coordinates: [Aligned<f32>; 2],
-    /// Per block, `ε` of each point in any orientation, and then the length of its last coordinates.
+    /// For each block, first the `ε` of each point and then the length of its deep coordinates, both in
+    /// the orientation that makes them largest.
     pub leftovers: Aligned<f32>,
     worst_leftover: f32,
-    /// `p` with `Σ pᵢcᵢ² ≤ 0` for every topography of the patch. It is large where `cᵢ` stays small.
+    /// Weights `p` such that `Σ pᵢcᵢ² ≤ 0` for every topography of the patch. `pᵢ` is large if the
+    /// coordinate `cᵢ` is small throughout the patch. `pruning.rs` uses them to tighten its test.
     penalties: [f32; DEPTH],
 }
 
@@ -146,14 +156,16 @@ impl Patches {
     }
 }
 
-/// With this many, projecting onto the patches costs about as much as bounding the points of a few.
+/// The smallest number of patches to make. With this many, projecting a vector onto all patches costs
+/// about as much as bounding the points of a few of them.
 fn least_patches(columns: Columns) -> f64 {
     (columns.count() as f64).sqrt() / 2.0
 }
 
-/// Splits the worst patches for as long as that pays. Each patch costs a projection at every update.
-/// In return fewer points are bounded, and fewer are scored exactly: their number goes with `Σε²`,
-/// which is large on a coarse grid and near the boundaries of a BEM.
+/// Halves the patches with the largest total `ε`, for as long as that makes scans faster. Each patch
+/// costs a projection at every update. In return, smaller patches have tighter bounds, so fewer points
+/// are scored exactly. The number of those grows with `Σε²`, which is large on a coarse grid and near
+/// the boundaries of a BEM.
 fn divide(whole: PatchDraft, points: &[Vec3], columns: Columns) -> Vec<PatchDraft> {
     let least = least_patches(columns);
     let progress = Progress::start("Dividing the grid", least as usize);
@@ -207,7 +219,7 @@ impl PatchDraft {
         Self { points, basis, leftover }
     }
 
-    /// The patch with the most is split next.
+    /// The RMS of `ε` times the number of points. The patches for which this is largest are split first.
     fn total_leftover(&self) -> f32 {
         self.leftover * self.points.len() as f32
     }

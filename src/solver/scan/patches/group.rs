@@ -19,7 +19,8 @@ pub struct Group<'a, S: Simd> {
     /// `b` and `g` of each dipole that is projected out, for all patches.
     pub others: &'a Vectors<f32>,
     pub other_count: usize,
-    /// The most that a unit of the coordinates from [`SHALLOW`] on adds to `√(cᵀMc)` and to `‖BᵀUc‖`.
+    /// The most that deep coordinates (those from [`SHALLOW`] on) of length 1 can add to `√(cᵀMc)` and
+    /// to `‖BᵀUc‖`. The first, cheaper bound allows for them with these two numbers.
     pub deep_norms: [S::f32s; 2],
 }
 

@@ -1,5 +1,7 @@
-//! The index of a fine grid: patches of points whose topographies lie close to a small subspace.
-//! Patches that cannot win are ruled out whole, and only the points of the others are bounded.
+//! The patch index, for fine grids. Neighbouring grid points have similar topographies, so a *patch* of
+//! them is described well by a few basis vectors. One test often proves that no point of a patch can
+//! have the best score. Only in the other patches does each point get a bound of its own.
+//! [`crate::solver::scan`] explains the terms.
 
 mod basis;
 mod division;
@@ -38,7 +40,8 @@ pub struct PatchSweeper {
     /// A batch of vectors in the shared basis, and in the patches' own.
     reduced: Vectors<f32>,
     projected: Vectors<f32>,
-    /// For each dipole of the span, the projections of `B` and of `(CB − ½BBᵀCB) / tr C`.
+    /// For each dipole that is projected out, its columns of `B` and of `(CB − ½BBᵀCB) / tr C`, in the
+    /// bases of all patches.
     others: Vectors<f32>,
 }
 

@@ -25,7 +25,7 @@ pub fn bound_points<S: Simd, const K: usize, const ROWS: usize>(
     lane: usize,
     candidates: &mut Vec<Candidate>,
 ) {
-    // A copy, so that what follows from it is computed outside the loop.
+    // With a local copy, the compiler can move what depends only on the constants out of the loop.
     let constants = &{ *group.constants };
     let [shallow, deep]: [&[Coordinates<S, K>]; 2] =
         [0, 1].map(|half| S::as_simd_f32s(&patch.coordinates[half]).0.as_chunks().0.as_chunks().0);
@@ -35,13 +35,14 @@ pub fn bound_points<S: Simd, const K: usize, const ROWS: usize>(
     let deep_overlap = if constants.is_crowded { 1.0 } else { deep_overlap };
     let (matrix, zero) = (group.half_matrix(lane), [[Lanes::splat(simd, 0.0); K]; K]);
     for (block, points) in patch.points.chunks(S::F32_LANES).enumerate() {
-        // Else the compiler copies the whole matrix to the stack before the loop.
+        // Without `black_box`, the compiler copies the whole matrix to the stack before the loop.
         let matrix = std::hint::black_box(matrix);
         let (shallow, deep) = (&shallow[block], &deep[block]);
         let (leftover, shallow_leftover) =
             (Lanes(simd, leftovers[block][0]), Lanes(simd, leftovers[block][1]));
         let top_error = leftover * Lanes::splat(simd, constants.largest_singular_value);
-        // The overlap comes first. A loop between a form and its use makes the compiler spill it.
+        // The overlap is computed first. If its loop ran after `top` was computed, the compiler would
+        // move `top` out of the registers.
         let rough = Terms {
             overlap: overlap(simd, group, lane, [shallow]),
             top: add_form::<S, K, ROWS>(simd, matrix, &[], shallow, zero),

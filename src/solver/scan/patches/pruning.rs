@@ -8,8 +8,10 @@
 //! where `η = ε(s + τ)` and `s² ≥ λmax(QCQ)`. Since `(x + η)² ≤ (1 + t)x² + (1 + 1/t)η²` for any `t > 0`,
 //! that holds if `τ²UᵀQU − (1 + t)UᵀQCQU − (1 + 1/t)η²I` is positive definite, which Cholesky tells.
 //!
-//! A patch's topographies fill only a thin part of its subspace, while the rest reaches far into the
-//! head. So `λ diag(p)` is added, which is negative on that part and large outside it.
+//! The subspace also holds patterns that no point of the patch makes, such as those of distant sources,
+//! and these could make the test fail. So `λ diag(p)` is added to the matrix, with the patch's penalties
+//! `p`. Its quadratic form is never positive for the patch's own topographies, which keeps the proof
+//! valid, and it is large for patterns unlike them.
 
 use super::basis::DEPTH;
 use super::division::Patches;

@@ -22,6 +22,8 @@ impl WithSimd for OuterProducts<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         /// The sums of a tile of this size stay in registers while a run of samples goes by.
         const TILE: [usize; 2] = [4, 4];
+        /// This many samples are added up before a tile is written to memory. Like the tile's size, the
+        /// number was chosen, and does not affect which point wins.
         const RUN: usize = 12;
         let sums = S::as_mut_simd_f32s(self.sums).0.as_chunks_mut::<DEPTH>().0;
         for (range, sign) in [(self.plus, 1.0), (self.minus, -1.0)] {
