@@ -14,11 +14,14 @@ use nalgebra::DVector;
 use rayon::prelude::*;
 use std::collections::HashMap;
 
-/// An electrode further from the sphere than this share of its radius is not on the scalp.
+/// An electrode further from the sphere than this share of its radius is not on the scalp. The value was
+/// chosen generously, at 38 mm on an adult, since heads are not round.
 const OFF_SCALP: f64 = 0.4;
-/// Real heads are not round, but no coil lies deeper in the sphere than this share of its radius.
+/// The sphere is refused if a MEG coil is nearer to its centre than this share of its radius. The value
+/// was chosen below 1 because real heads are not round.
 const DEEPEST_COIL: f64 = 0.85;
-/// The same for OPMs, which follow the temples of a narrow head.
+/// The same limit for OPMs. It was chosen lower because they lie on the scalp, which at the temples of a
+/// narrow head is well inside the sphere.
 const DEEPEST_OPM: f64 = 0.7;
 
 /// A channel that the model covers.

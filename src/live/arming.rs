@@ -3,11 +3,13 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// Its clones share one state: how often it has changed, which is odd while it is armed.
+/// Whether triggers are armed or paused. All clones share one counter, which rises at each change and is
+/// odd while triggers are armed.
 #[derive(Clone, Debug)]
 pub struct Arming(Arc<AtomicU64>);
 
-/// One unbroken spell of being armed. A pause ends it, even if the run is armed again at once.
+/// Identifies one unbroken period of being armed. A pause ends it, even if the run is armed again at
+/// once, so a pulse that was decided on before the pause is not sent after it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Spell(u64);
 

@@ -1,4 +1,4 @@
-//! Takes work that allocates or may block, such as logging, off the threads on the data's path.
+//! Moves work that allocates or may block, such as logging, away from the threads that process samples.
 
 use super::stop::TICK;
 use super::threads;
@@ -6,12 +6,14 @@ use crossbeam_channel::{Sender, TryRecvError, bounded};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
-/// How many items can wait. More than these within one tick would only say the same again.
+/// This many items can wait, and further ones are dropped. The number was chosen: a larger burst would
+/// only repeat the same message.
 const WAITING: usize = 256;
 
-/// A queue that a thread of its own works off. Dropping the last clone waits for the last item.
+/// A queue whose items are handled by a thread of its own. Dropping the last clone waits until all of
+/// them have been handled.
 pub struct Deferred<T> {
-    /// It is dropped first, which tells the thread to end.
+    /// This field is dropped before `thread`, which tells the thread to end.
     items: Sender<T>,
     thread: Arc<Joined>,
 }
@@ -34,7 +36,7 @@ impl<T: Send + 'static> Deferred<T> {
         Self { items, thread: Arc::new(Joined(thread.ok())) }
     }
 
-    /// It neither locks nor allocates.
+    /// Queues an item without locking or allocating. The item is dropped if the queue is full.
     pub fn post(&self, item: T) {
         let _ = self.items.try_send(item);
     }

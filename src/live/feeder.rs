@@ -30,7 +30,7 @@ pub struct Feeder {
     watchdog: Watchdog,
     activity: Activity,
     governor: Governor,
-    /// To the collector.
+    /// Hands each new engine's report channels to the collector.
     engines: Sender<EngineReports>,
     /// The running engine, or why there is none.
     pipeline: Result<Pipeline>,
@@ -64,7 +64,8 @@ impl Feeder {
         }
     }
 
-    /// Puts `model` to use. The next write brings `held` samples at once.
+    /// Starts the engine of `model`. `held` samples arrived while it was built, and the next write
+    /// brings them all at once.
     pub fn start(
         &mut self,
         mut model: Model,
@@ -123,9 +124,11 @@ impl Sink for Feeder {
         }
     }
 
-    /// Reconnecting and building a model may take any time, and the status shows them.
+    /// Notes that samples have stopped or resumed. The watchdog is off during an outage, since
+    /// reconnecting and building a model may take any time.
     fn set_outage(&mut self, outage: Option<Status>) {
-        // An "arm" that came during the outage does not outlast it either.
+        // With `safety.start_paused`, triggers are paused both when an outage starts and when it ends,
+        // so that arming during the outage has no effect after it.
         if self.config.safety.start_paused
             && outage.is_some() != self.input_status.outage().is_some()
         {

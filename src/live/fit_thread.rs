@@ -1,4 +1,5 @@
-//! The fit path's thread: solves each window that is worth it, and publishes the result itself.
+//! The thread that fits dipoles. It fits each window that is not too old, and publishes the result
+//! itself.
 
 use super::input::{Arrival, Marker};
 use super::lsl;
@@ -17,12 +18,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering, fence};
 use std::thread::JoinHandle;
 
-/// Seconds between field maps, and between updates while there are no data.
+/// Seconds between field maps, and between the empty updates that are sent while there are no data. The
+/// value was chosen to be often enough for a display.
 const IDLE_INTERVAL: f64 = 0.1;
-/// The backlog that follows an outage is worked off within this many seconds. A window that is
-/// still older than the outage's updates after that comes from a clock that was set back.
+/// After an outage, fits that are older than its last empty update are left out, so that times do not go
+/// back. That lasts for this many seconds, chosen to let the waiting samples be processed. A window that
+/// is still older after that comes from a clock that was set back.
 const BACKLOG_WAIT: f64 = 1.0;
-/// During a long hop the thread is woken for this many samples, so that few are left at its end.
+/// During a long hop, the thread is woken whenever this many samples wait, so that few are left to
+/// process when the hop ends. The number was chosen, and trades wake-ups against that delay.
 const BATCH: usize = 32;
 
 /// What the thread needs besides an engine. It passes from one engine's thread to the next.
@@ -39,7 +43,7 @@ pub struct FitIo {
 
 #[derive(Default)]
 struct Signals {
-    /// How many queued samples are worth a wake-up.
+    /// The thread wants to be woken once this many samples are queued.
     wanted: AtomicUsize,
     closing: AtomicBool,
 }
@@ -89,14 +93,15 @@ impl FitThread {
         Ok(Self { signals, newest: newest_in, thread })
     }
 
-    /// Names the sample that is about to be queued.
+    /// Tells the thread the timing of the newest sample, just before that is queued.
     pub fn announce(&mut self, arrival: Arrival) {
         self.newest.write(Some(arrival));
     }
 
     /// Wakes the thread, if that is worth it for `waiting` queued samples.
     pub fn wake(&self, waiting: usize) {
-        // With the fence in `Fitter::wait`: it sees the samples, or this sees what it waits for.
+        // This pairs with the fence in `Fitter::wait`, so that no wake-up is lost: either that thread
+        // sees the new samples, or this one sees how many it is waiting for.
         fence(Ordering::SeqCst);
         if waiting >= self.signals.wanted.load(Ordering::Relaxed) {
             self.thread.thread().unpark();
@@ -129,10 +134,10 @@ struct Fitter {
     published: f64,
     most_waiting: usize,
     busy: f64,
-    /// The newest update of an outage, and until when older fits are left out.
+    /// The last empty update of an outage. Fits with an earlier time are left out until `backlog_until`.
     blank: Update,
     backlog_until: f64,
-    /// How many have been.
+    /// How many fits have been left out for that reason.
     overtaken: u64,
     next_interval: f64,
     baseline_sent: bool,
@@ -168,7 +173,8 @@ impl Fitter {
         }
     }
 
-    /// The timeout is only for the work that is due without samples.
+    /// Sleeps until enough samples wait. It also wakes after a [`TICK`], for the work that is due even
+    /// without samples.
     fn wait(&self) {
         let wanted = self.path.samples_to_update().min(BATCH);
         self.signals.wanted.store(wanted, Ordering::Relaxed);
@@ -189,7 +195,8 @@ impl Fitter {
         let oldest = if now < self.backlog_until { self.blank.time } else { f64::NEG_INFINITY };
         let Self { path, publisher, reporter, blank, overtaken, published, .. } = self;
         path.advance(solve, |output| match output {
-            // A fit must keep its true time, so one that the outage's updates have overtaken is left out.
+            // An empty update with a later time has gone out already. A fit must keep its true time, so
+            // this one is left out.
             Output::Update(update) if update.time < oldest && update.status == Status::Valid => {
                 *overtaken += 1;
             }

@@ -8,9 +8,10 @@
 //! main thread:  session, watchdog ─► collector ─► CSV thread, monitor thread (log, view)
 //! ```
 //!
-//! A trigger needs no hand-over between threads, and a track needs one. The two threads on the
-//! data's path write only to sockets that do not block. Whatever may block comes after the collector,
-//! or is deferred to a thread of its own.
+//! The *sample path* is the work done for every sample, such as the regions' waveforms and the triggers.
+//! It runs on the thread that receives the samples, so a trigger never waits for another thread. The
+//! *fit path* fits the dipoles, on a second thread. Both threads write only to sockets that do not
+//! block. Anything that may block, such as a file or the log, is done by other threads.
 
 mod arming;
 mod deferred;

@@ -1,7 +1,8 @@
-//! Which samples are too old to solve for, or to stimulate on.
+//! Decides which windows are too old to fit, and which samples are too old to fire a trigger on.
 //!
-//! A sample's age alone does not tell: the first of a half-second chunk is always half a second
-//! old. So a solve is stale when its window is much older than is usual for this sender.
+//! A sample's age alone does not show that we are behind, since the first sample of a half-second chunk
+//! is always half a second old. So a window is skipped only if it is much older than is usual for this
+//! sender.
 
 use super::input::Arrival;
 
@@ -11,13 +12,14 @@ const SLACK: f64 = 0.25;
 /// Soon after a skip, only this many seconds of delay are allowed, so that a lasting overload does
 /// not build the delay up again. The value was chosen, not derived.
 const SLACK_AFTER_SKIP: f64 = 0.02;
-/// That stricter limit holds for this many seconds after the skip.
+/// That stricter limit holds for this many seconds after the skip. The value was chosen, not derived.
 const AFTER_SKIP: f64 = 1.0;
-/// If every sample is late for this long, nothing fresher is coming, and the newest window is solved.
+/// If every window has been late for this many seconds, the newest is fitted anyway, so that the output
+/// does not stop. The value was chosen, not derived.
 const LONGEST_SKIP: f64 = 0.5;
 
-/// Decides on the fit path's thread. `behind` is always the span, in seconds, of the newer samples
-/// that are waiting already.
+/// Decides, on the fitting thread, whether to fit a window or to skip it. In its methods, `behind` is
+/// the duration in seconds of the newer samples that are waiting already.
 #[derive(Debug)]
 pub struct Pacer {
     hop: f64,

@@ -1,5 +1,5 @@
-//! One running engine. Its sample path runs here, on the thread that receives the samples, so a
-//! trigger goes from the input's socket to its readers' sockets without a hand-over.
+//! One running engine. Its sample path runs here, on the thread that receives the samples, so that a
+//! trigger goes out to its readers without waiting for another thread.
 
 use super::fit_thread::{FitIo, FitThread};
 use super::input::Arrival;
@@ -25,7 +25,8 @@ const QUEUE_SECONDS: f64 = 4.0;
 /// The queue between them holds no more than this many values, which bounds the memory for a fast
 /// input with many channels.
 const QUEUE_VALUES: usize = 16_000_000;
-/// Room for reports beyond one per queued sample or hop.
+/// The report queues have room for one report per queued sample or hop, and for this many more, such as
+/// triggers and averages. The number was chosen generously.
 const SPARE_REPORTS: usize = 1024;
 /// The worker that builds new models counts as stuck after this long on one job. The value was
 /// chosen generously, since reaching it ends the run.
@@ -37,7 +38,8 @@ const WORKER_BUILDS: u32 = 10;
 /// The number was chosen, not derived.
 const SHORTEST_QUEUE: usize = 256;
 
-/// The triggers' way out, and what has fired. It passes from one engine to the next.
+/// The triggers' last check, the trigger box, and the history of what has fired. They pass from one
+/// engine to the next.
 pub struct Stimulation {
     pub gate: TriggerGate,
     pub trigger_box: Option<BoxLink>,
@@ -52,7 +54,7 @@ pub struct Pipeline {
     fit_thread: FitThread,
     info: Arc<EngineInfo>,
     channels: usize,
-    /// Of the queue to the fit path.
+    /// How many samples the queue to the fit path holds.
     capacity: usize,
     /// The number of samples that ends the next hop.
     hop_end: u64,
@@ -60,7 +62,8 @@ pub struct Pipeline {
 }
 
 impl Pipeline {
-    /// `held` samples are about to come at once.
+    /// Starts the engine's threads. The queues get extra room for the `held` samples that arrived while
+    /// the model was built.
     pub fn start(
         model: Model,
         held: usize,

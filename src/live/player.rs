@@ -7,9 +7,11 @@ use crate::formats::stream_header::{self, Element};
 use crate::model::{ChannelKind, Header};
 use std::time::Duration;
 
-/// Faster streams go out in chunks of this length.
+/// The player sleeps for at least this many seconds, so streams above 2 kHz go out in short bursts. The
+/// value was chosen to limit the number of wake-ups.
 const SHORTEST_SLEEP: f64 = 0.0005;
-/// A reader's first clock measurement takes most of this, so the streams stay up at least as long.
+/// The streams stay open for at least this many seconds after the first sample, since a reader's first
+/// clock measurement takes most of that time.
 const LEAST_UPTIME: f64 = 1.5;
 
 pub struct Player {

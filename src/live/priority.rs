@@ -3,7 +3,8 @@
 use std::cell::Cell;
 use thread_priority::{ThreadPriority, ThreadPriorityValue};
 
-/// The share of time spent computing is measured over at least this many seconds.
+/// The share of time spent computing is measured over at least this many seconds. The value was chosen
+/// to span several hops and still notice an overload soon.
 const PERIOD: f64 = 0.1;
 /// A real-time thread takes its processor from all other programs, the sender and the stimulator
 /// among them. So it gives the priority up when it computes for more than this share of the time.

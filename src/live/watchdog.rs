@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, Once, Weak};
 use std::time::Duration;
 
-/// For the threads on the data's path. A solve that takes this long is of no use live.
+/// The run ends if the receiving or the fitting thread is stuck for this long. The value was chosen
+/// generously: a fit that takes so long is of no use live.
 pub const STALL_LIMIT: Duration = Duration::from_secs(15);
 /// Stands in place of the count of checks while a thread has no work, and so cannot be stuck.
 const RESTING: u32 = u32::MAX;
@@ -22,8 +23,9 @@ pub enum OnStall {
     Warn,
 }
 
-/// A thread's sign of life. It holds how many checks have passed since the last one. Counting
-/// checks, not time, keeps a pause of the whole process from looking like a stall.
+/// A thread's handle for showing that it is not stuck. It counts the watchdog's checks since the thread
+/// last started a piece of work. Counting checks instead of time keeps a pause of the whole process from
+/// looking like a stall.
 #[derive(Debug)]
 pub struct Activity(Arc<AtomicU32>);
 

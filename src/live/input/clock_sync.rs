@@ -1,10 +1,11 @@
-//! From a sender's clock to the local one.
+//! Converts timestamps from a sender's clock to the local one.
 
 use crate::live::lsl::Offset;
 
 /// How fast the offset may change, in seconds per second. Crystals drift a tenth of this at worst.
 const SLEW: f64 = 1e-3;
-/// A larger change is a clock that was set, not an error of measurement.
+/// If the offset changes by more than this many seconds plus the measurement's round trip, a clock was
+/// set, and the offset follows at once. The value was chosen well above a measurement's usual error.
 const STEP: f64 = 0.1;
 
 /// Follows the measured offset smoothly, so that a new measurement does not look like a gap.
@@ -32,7 +33,8 @@ impl ClockSync {
     }
 }
 
-/// An offset within its own error of zero means a shared clock, whose timestamps stay exact.
+/// The offset in seconds, or 0 if it is within its measurement error of zero. The sender is then taken
+/// to share our clock, and its timestamps stay exact.
 fn significant(offset: Offset) -> f64 {
     if offset.seconds.abs() <= offset.round_trip / 2.0 { 0.0 } else { offset.seconds }
 }

@@ -11,18 +11,21 @@ use crate::{Error, Result, limits};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-/// How many values may wait in the library while this process is held up.
+/// LSL is asked to buffer at most this many values while this process is held up. The number was chosen
+/// to bound the memory, at 80 MB in double precision.
 const QUEUED_VALUES: usize = 10_000_000;
-/// How many values are kept while the model is built.
+/// At most about this many values are kept while the model is built. The number was chosen to bound the
+/// memory, at 400 MB.
 const HELD_VALUES: usize = 50_000_000;
-/// How long a sender may take to tell the time, or to send its first samples.
+/// How long a sender may take to answer a clock query, or to send its first samples. The value was
+/// chosen generously.
 const START_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Samples one after the other, with a timestamp each.
 #[derive(Debug, Default)]
 pub struct Samples {
     pub values: Vec<f64>,
-    /// As the sender wrote them.
+    /// The timestamps, as the sender wrote them.
     pub times: Vec<f64>,
     /// For each run of samples that came together: where it ends, and when it arrived.
     pub arrivals: Vec<(usize, f64)>,

@@ -17,13 +17,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-/// How many events may wait while a model is built.
+/// This many events may wait while a model is built. The number was chosen generously.
 const WAITING: usize = 16_384;
-/// A marker stream may be quiet for long. After this, it is asked whether it is still there.
+/// A marker stream may be quiet for a long time. After this much silence, searches check whether its
+/// sender has been replaced. The value was chosen, and trades network traffic against a prompt
+/// reconnection.
 const QUIET: Duration = Duration::from_secs(10);
-/// The stamps of a trigger line that is sent in bursts may lie this many seconds apart without a pause.
+/// In a regular stream, a repeated value is the same event unless a pause lies between. Timestamps up to
+/// this many seconds apart never count as a pause. The value was chosen to allow for senders that work
+/// in bursts.
 const JITTER: f64 = 0.05;
-/// A marker whose stamp is this many seconds from its arrival is stamped by another clock.
+/// A marker whose timestamp is this many seconds from its arrival is taken to be stamped by another
+/// clock. The value was chosen far above any real delay.
 const OTHER_CLOCK: f64 = 60.0;
 
 /// An event from a marker stream.
@@ -237,7 +242,9 @@ impl MarkerReader {
         }
     }
 
-    /// A marker may be stamped by the LSL clock, or by the signal's faulty one. Its arrival tells which.
+    /// A marker's time on the local clock. Its timestamp may come from the LSL clock, or from the same
+    /// faulty clock as the signal's, and then needs the same correction. Whichever reading is nearer to
+    /// its arrival is taken.
     fn true_time(&mut self, stamp: f64) -> f64 {
         let (now, shifted) = (lsl::clock(), stamp + self.shift.get());
         let time = if (shifted - now).abs() < (stamp - now).abs() { shifted } else { stamp };

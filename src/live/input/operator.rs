@@ -12,7 +12,8 @@ use crate::model::StreamChoice;
 use std::io::IsTerminal;
 use std::time::Duration;
 
-/// How long a run in the background of a terminal waits before it tries the keyboard again.
+/// How long a run in the background of a terminal waits before it tries the keyboard again. The value
+/// was chosen to be short for a person.
 const KEYBOARD_RETRY: Duration = Duration::from_millis(500);
 
 /// Starts the threads that listen, and says how to reach them.

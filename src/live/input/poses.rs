@@ -13,11 +13,14 @@ use crate::model::{GivenPose, StreamChoice};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use std::time::{Duration, Instant};
 
-/// How many poses may wait while a model is built, or the samples pause.
+/// This many poses may wait while a model is built or the samples pause. The number was chosen
+/// generously.
 const WAITING: usize = 16_384;
-/// After this long without a pose, it looks whether the sender has started again.
+/// After this long without a pose, searches check whether the sender has started again. The value was
+/// chosen, and trades network traffic against a prompt reconnection.
 const QUIET: Duration = Duration::from_secs(2);
-/// A stamp that lies further than this many seconds before its arrival is from another clock.
+/// A timestamp more than this many seconds before its arrival is taken to be from another clock, and the
+/// time of arrival is used instead. The value was chosen far above any real delay.
 const OTHER_CLOCK: f64 = 60.0;
 
 /// Follows the pose stream until `stop`, if the configuration names one.

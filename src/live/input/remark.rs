@@ -1,4 +1,5 @@
-//! What the thread that receives the samples has to say of them. Another thread logs it.
+//! Log messages about the incoming samples. The receiving thread only posts them, and another thread
+//! logs them, since logging may block.
 
 use crate::live::deferred::Deferred;
 use crate::live::log_once::LogOnce;

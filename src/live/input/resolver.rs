@@ -6,8 +6,9 @@ use crate::live::threads;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-/// A search is hundreds of multicast packets, so they become rarer as the wait goes on. They
-/// also listen longer, for a sender that is too busy to answer at once.
+/// A search sends hundreds of multicast packets, so the pause between searches grows as the wait goes
+/// on, up to this chosen limit. They also listen longer, for a sender that is too busy to answer at
+/// once.
 const LONGEST_PAUSE: Duration = Duration::from_millis(1500);
 
 /// Searches on a thread of its own, so that samples which come meanwhile are not kept waiting.
@@ -38,9 +39,10 @@ impl BackgroundResolver {
         Ok(None)
     }
 
-    /// Whether the open but silent connection to `stream` should be given up. A sender that
-    /// pauses and a pulled cable look alike, since neither closes the connection. It was the cable
-    /// if a search has missed the stream, and now finds one that `may_succeed` it.
+    /// Whether the open but silent connection to `stream` should be given up. A sender that pauses and a
+    /// broken network link look alike, since neither closes the connection. The link counts as broken if
+    /// some search has missed the stream, and the latest one finds a stream that `may_succeed` accepts
+    /// in its place.
     pub fn is_replaced(&mut self, stream: &Stream, may_succeed: impl Fn(&Stream) -> bool) -> bool {
         let Ok(Some(streams)) = self.poll() else { return false };
         self.vanished |= streams.iter().all(|other| other.uid != stream.uid);

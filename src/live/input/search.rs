@@ -9,7 +9,8 @@ use crate::{Error, Result};
 use std::fmt;
 use std::time::{Duration, Instant};
 
-/// How long a command waits for its input to appear.
+/// How long a command waits for its input to appear. The value was chosen to allow for a sender that is
+/// started at the same time.
 const WAIT: Duration = Duration::from_secs(10);
 /// One search for streams listens for at most this long. The value was chosen to give a busy sender
 /// time to answer, and still fit several searches into [`WAIT`].

@@ -7,7 +7,8 @@ use crate::signal::timestamps::SampleTime;
 const PERIOD: f64 = 1.25;
 /// What is usual is the median over this many periods, so that one or two stalls do not move it.
 const PERIODS: usize = 5;
-/// Timestamps that go back by more than this many seconds come from a clock that was set.
+/// Timestamps that go back by more than this many seconds come from a clock that was set. The value was
+/// chosen to lie above their usual jitter.
 const CLOCK_SET_BACK: f64 = 0.25;
 /// A silence counts as "no data" once it is this many seconds longer than the sender's pauses
 /// explain. The value trades a prompt report against false ones, and was chosen, not derived.
@@ -35,7 +36,7 @@ pub struct Arrival {
     pub restart: bool,
 }
 
-/// The usual peak of a quantity.
+/// Estimates how large a quantity usually gets, as the median of its maxima in the last few periods.
 #[derive(Debug, Default)]
 struct UsualPeak {
     /// The peaks of the last periods, newest first, and how many there have been.
@@ -62,8 +63,10 @@ impl UsualPeak {
     }
 }
 
-/// The samples that waited while the first engine was built raise the usual age at first. That is
-/// intended: they are all solved, as long as the engine is catching up.
+/// The usual delay and the usual pauses of one sender.
+///
+/// Samples that waited while the first engine was built raise the usual age at first. That is intended:
+/// their windows then do not count as late, and all are fitted as long as the engine is catching up.
 #[derive(Debug, Default)]
 pub struct SenderTiming {
     age: UsualPeak,

@@ -29,7 +29,8 @@ pub trait Sink {
     /// `preview` holds the first samples, if their unit must be inferred.
     fn build(&mut self, header: &Header, preview: &[f64]) -> Result<Self::Model>;
 
-    /// Puts `model` to use. The next write brings `held` samples at once.
+    /// Starts the engine of `model`. `held` samples arrived while it was built, and the next write
+    /// brings them all at once.
     fn switch_to(&mut self, model: Self::Model, held: usize) -> Result<()>;
 
     /// Takes samples, one after the other, with one arrival each.
@@ -45,7 +46,8 @@ pub trait Sink {
 /// MNE-LSL's player, which stamps its samples ahead of the clock, has this `source_id`.
 const PLAYER: &str = "MNE-LSL";
 
-/// Every sample that reached this process is processed or unusable.
+/// Counts of the input's samples. Each one that reached this process is either processed or counted as
+/// unusable.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Received {
     pub samples: u64,
@@ -156,7 +158,8 @@ struct Reading {
     remarks: Deferred<Remark>,
 }
 
-/// Tests count the allocations of what is done through this.
+/// Just runs `work`. Tests replace this function with one that counts allocations, since the code that
+/// handles samples must make none.
 #[cfg(not(all(test, not(feature = "liblsl"))))]
 fn on_data_path<T>(work: impl FnOnce() -> T) -> T {
     work()
@@ -276,7 +279,8 @@ impl SignalReader {
         Ok(())
     }
 
-    /// `offset` leads from the sender's clock to the local one.
+    /// Corrects the timestamps of the pulled samples, and gives the samples to `sink`. `offset` is added
+    /// to the sender's clock to get the local one.
     fn pass_on(
         &mut self,
         reading: &mut Reading,

@@ -1,4 +1,5 @@
-//! Tells a sender that has returned from another person's, which may have the same name.
+//! Decides whether a new stream is the lost sender started again. A stream of the same name could also
+//! come from another amplifier, and so from another person.
 
 use super::connection::Connection;
 use super::search::list;
@@ -7,7 +8,8 @@ use crate::live::lsl::Stream;
 use crate::live::stop::Stop;
 use crate::{Error, Result};
 
-/// A sender's new stream may open this many seconds before its old one is last heard of.
+/// A stream that was opened more than this many seconds before the lost one was last heard ran alongside
+/// it, and so belongs to another sender. The value was chosen to allow a brief overlap at a restart.
 const OVERLAP: f64 = 0.5;
 
 /// The search for the stream that takes the place of a lost one.
@@ -55,7 +57,8 @@ impl<'a> Succession<'a> {
                 }
             }
         }
-        // If a twin has gone too, the new stream may as well be the twin's.
+        // If one of the look-alike streams has gone too, the new stream could be that sender's restart,
+        // so it is not taken.
         let is_there = |uid: &String| streams.iter().any(|stream| stream.uid == *uid);
         if new.len() == 1 && self.twins.iter().all(is_there) {
             return Ok(new.pop());
@@ -81,8 +84,8 @@ pub fn may_succeed(config: &Config, lost: &Stream, stream: &Stream) -> bool {
         && (stream.host == lost.host || choice.source_id.as_ref().is_some_and(|id| !id.is_empty()))
 }
 
-/// Where a script gives no `source_id`, pylsl makes one up that differs at each start: Python's
-/// 64-bit hash, in decimal.
+/// The `source_id`, or an empty string if pylsl seems to have made it up. pylsl does that when a script
+/// gives none, from Python's 64-bit hash in decimal, which differs at each start.
 fn lasting_id(source_id: &str) -> &str {
     let is_hash = source_id.parse::<i64>().is_ok_and(|hash| hash.unsigned_abs() >= 10_u64.pow(15));
     if is_hash { "" } else { source_id }

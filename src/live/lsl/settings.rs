@@ -36,7 +36,8 @@ pub(super) fn prepare(reach: Reach) -> Result<Option<String>> {
     RANDOM_PORTS.get_or_init(|| settings.ini().flag("ports.AllowRandomPorts", true));
     // liblsl would hang up on a marker stream after 15 quiet seconds. `input` detects stalls.
     settings.set("tuning", "WatchdogTimeThreshold", "1000000000");
-    // liblsl would replace a trigger's aim by the time at which it is sent.
+    // A trigger's timestamp is the moment that it aims at. With this setting on, liblsl would replace
+    // that by the time of sending.
     settings.set("tuning", "ForceDefaultTimestamps", "0");
     #[cfg(test)]
     tests::isolate(&mut settings);
@@ -111,7 +112,8 @@ fn forward_searches(port: u16, outlets: Range<u16>) -> std::io::Result<()> {
 struct Settings(BTreeMap<String, BTreeMap<String, String>>);
 
 impl Settings {
-    /// The libraries ignore a file with a fault and then use the whole network, so it is refused.
+    /// Parses `lsl_api.cfg`. A malformed file is refused, because the LSL libraries would ignore it and
+    /// then use the whole network.
     fn parse(text: &str) -> Result<Self> {
         let mut settings = Self::default();
         let mut section = "";

@@ -4,7 +4,7 @@ use crate::Error;
 use std::fmt;
 use std::time::Duration;
 
-/// How long a sender may take to answer a request.
+/// How long a sender may take to answer a request. The value was chosen generously.
 pub(super) const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A stream that answered a search.

@@ -25,7 +25,8 @@ impl AverageFile {
 
 impl Consumer for AverageFile {
     const NAME: &str = "average";
-    /// An average can take megabytes, and few wait unless the disk has stopped.
+    /// The queue was chosen shorter than the default, since an average can take megabytes. Few wait
+    /// unless the disk has stopped.
     const QUEUE_LENGTH: usize = 500;
 
     fn wants(&self) -> fn(&Report) -> bool {

@@ -7,19 +7,22 @@ use crate::{Error, Result};
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use std::time::{Duration, Instant};
 
-/// After this long on one report it counts as stuck. The end of a run waits as long for it.
+/// After this long on one report, the thread counts as stuck. The end of a run waits as long for it. The
+/// value was chosen to allow for a slow disk.
 const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// What such a thread does. An error is logged and makes the exit status 1, but the run goes on.
 pub trait Consumer: Send + 'static {
     const NAME: &str;
-    /// Beyond this many waiting reports, further ones are dropped.
+    /// Beyond this many waiting reports, further ones are dropped. The number was chosen to bound the
+    /// memory, and is 100 s of reports at 1 kHz.
     const QUEUE_LENGTH: usize = 100_000;
 
     /// Whether it has a use for reports of this kind.
     fn wants(&self) -> fn(&Report) -> bool;
 
-    /// The file from which a result is missing if it does not reach this consumer.
+    /// The name of the file that this consumer writes, if any. A dropped report is then an error, since
+    /// it leaves that file incomplete.
     fn file(&self) -> Option<String> {
         None
     }

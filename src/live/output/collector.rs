@@ -16,7 +16,7 @@ pub struct EngineReports {
     pub notices: Receiver<Notice>,
 }
 
-/// What went out.
+/// The totals of what a run has published.
 #[derive(Clone, Debug, Default)]
 pub struct Published {
     pub timing: LoopTiming,

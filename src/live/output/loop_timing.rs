@@ -3,8 +3,9 @@
 use crate::model::Firing;
 use crate::numeric::median;
 
-/// A code on the trigger channel is a pulse's echo if it comes within this span of seconds from the
-/// writing. It can seem early, if the amplifier stamps its samples too early.
+/// A code on the trigger channel is taken for a pulse's echo if it comes within this range of seconds
+/// after the pulse was written. The range was chosen generously. It starts below zero because an
+/// amplifier may stamp its samples too early.
 const ECHO_SPAN: std::ops::Range<f64> = -0.05..0.5;
 /// No more pulses and codes than this are kept, which is a day of one a second.
 const MOST_KEPT: usize = 100_000;

@@ -15,9 +15,9 @@ use crossbeam_channel::{Receiver, Sender};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-/// Rate and load are averages over this many seconds.
+/// Rate and load are averages over this many seconds, chosen to give a steady display.
 const SPAN: f64 = 3.0;
-/// Seconds between warnings about the same lasting trouble.
+/// Seconds between warnings about the same lasting trouble, chosen to keep the log readable.
 const WARNING_INTERVAL: f64 = 5.0;
 
 /// The view, and the channels by which a field map goes to the engine and comes back.

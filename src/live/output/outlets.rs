@@ -16,7 +16,8 @@ pub struct OutletHeaders {
     pub subject: String,
 }
 
-/// The subject of a run on `input` from this machine.
+/// A text that identifies whose data a run reads, made from this machine's name and the input stream's
+/// host, name and `source_id`.
 pub fn subject_of(input: &Stream) -> String {
     format!("{:?}", (gethostname::gethostname(), &input.host, &input.name, &input.source_id))
 }

@@ -10,7 +10,8 @@ use crate::formats::table;
 use crate::live::lsl::{self, Outlet, OutletInfo};
 use crate::model::{Clock, Response, Scene, Update};
 
-/// They last as long as the run, whatever becomes of the sender and the engine.
+/// All outlets and OSC senders of a run. They stay open when the input reconnects or the engine is
+/// replaced.
 pub struct Publishers {
     pub samples: SamplePublisher,
     pub fits: FitPublisher,
@@ -77,8 +78,8 @@ impl Publishers {
     }
 }
 
-/// The regions go out by themselves, so as not to wait for a solve. The dipoles' waveforms go to
-/// the fit path's thread, and out with its next update.
+/// The sample path's OSC output. It sends the regions' values itself, so that they do not wait for a
+/// fit. It hands the dipoles' waveforms to the fitting thread, which sends them with its next update.
 struct SampleOsc {
     osc: Osc,
     regions: Vec<Message>,
@@ -174,7 +175,7 @@ impl FitPublisher {
         self.tracks.push(self.update.time, &self.row);
         self.tracks.flush();
         if let Some(FitOsc { osc, messages, dipole_waveforms }) = &mut self.osc {
-            // A source sample goes out once, so none is old.
+            // The dipoles' waveforms are sent only if they are new since the last update.
             if dipole_waveforms.update() {
                 self.row.extend_from_slice(dipole_waveforms.output_buffer());
             }

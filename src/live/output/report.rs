@@ -1,4 +1,5 @@
-//! What the two paths tell the slower threads, and how they do so without allocating or waiting.
+//! Carries results from the sample path and the fit path to the slower threads, which write the files,
+//! the log and the view. Sending neither allocates nor waits.
 
 use crate::engine::NoiseEstimate;
 use crate::model::{
@@ -98,7 +99,8 @@ impl Report {
 
 /// A channel for `capacity` reports of `slots` dipoles or `values` source values.
 ///
-/// A report travels with empty vectors, and their contents go ahead of it in rings of their own.
+/// So that sending does not allocate, a report is queued with empty vectors. Their contents go through
+/// separate ring buffers, and the receiver puts them back.
 pub fn report_channel(capacity: usize, slots: usize, values: usize) -> (Reporter, Reports) {
     let (reports_in, reports_out) = HeapRb::new(capacity).split();
     // One more, since the receiver frees a report's place before that of its contents.
@@ -179,7 +181,7 @@ pub struct Reports {
     slots: HeapCons<Option<Dipole>>,
     values: HeapCons<f64>,
     progress: triple_buffer::Output<Progress>,
-    /// Of an update's slots, and of a source sample.
+    /// The number of slots in an update, and of values in a source sample.
     lengths: (usize, usize),
 }
 

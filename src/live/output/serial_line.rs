@@ -6,7 +6,8 @@ use serialport::SerialPort;
 use std::io;
 use std::time::Duration;
 
-/// A port that takes no byte for this long has failed. A longer wait would send the byte late.
+/// A port that takes no byte for this long has failed. The value was chosen short, since a longer wait
+/// would send the pulse late.
 const WRITE_TIMEOUT: Duration = Duration::from_millis(5);
 
 /// Dropping it lowers the line, also in a panic.

@@ -13,14 +13,18 @@ use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
 use std::thread::{JoinHandle, Thread};
 use std::time::Duration;
 
-/// How many pulses, or outcomes, can wait. `safety.min_interval_ms` keeps them far fewer.
+/// This many pulses, or outcomes, can wait. The number was chosen generously, since
+/// `safety.min_interval_ms` keeps them far fewer.
 const WAITING: usize = 4096;
-/// A sleep can overrun by this many seconds, so the rest of a wait is spent watching the clock.
+/// A sleep can overrun, so the last this many seconds of a wait are spent polling the clock. The value
+/// was chosen, and trades processor time against punctual pulses.
 const SLEEP_ERROR: f64 = 0.001;
-/// No trigger looks further ahead than `lead_ms` allows, in seconds. Such an aim is a wrong clock's.
+/// A pulse that is due more than this many seconds from now is refused. That is a little more than
+/// `lead_ms` allows, so its time must come from a wrong clock.
 const FURTHEST_AIM: f64 = 1.1;
 
-/// The sample thread's end. Neither of its methods locks or waits.
+/// The handle by which the sample path sends pulses to the serial port's thread. Neither of its methods
+/// locks or waits.
 #[derive(Clone)]
 pub struct BoxLink {
     pulses: Sender<Pulse>,
@@ -85,7 +89,7 @@ struct Writer {
     min_interval: f64,
     last_written: f64,
     arming: Arming,
-    /// That of the run, and that of this thread alone.
+    /// The stop request of the whole run, and one for this thread alone.
     stops: [Stop; 2],
     unsent: Sender<Firing>,
     outcomes: Sender<Firing>,

@@ -25,7 +25,9 @@ impl Pulse {
     }
 }
 
-/// It lasts as long as the run, and works in the local clock, whatever the samples' clock does.
+/// Holds back a trigger if the run is paused, its data are stale, it is late, or it follows another too
+/// soon. The gate lasts for the whole run and uses the local clock, so a new engine or a jump in the
+/// samples' clock does not reset it.
 pub struct TriggerGate {
     arming: Arming,
     min_interval: f64,

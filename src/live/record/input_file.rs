@@ -1,4 +1,5 @@
-//! The thread that writes the taps' rings to `input.xdf`.
+//! The thread that writes `input.xdf`, from the ring buffers that the receiving threads fill through a
+//! [`Tap`].
 
 use super::tap::{Shared, Tap};
 use crate::formats::unwritable;
@@ -19,10 +20,11 @@ use std::time::Duration;
 
 /// The disk may stall for 12 s at 256 channels of `float32` and 5 kHz before samples are lost.
 const SIGNAL_RING_BYTES: usize = 64 << 20;
+/// The markers' ring buffer. Its size was chosen generously, since markers are few and short.
 const MARKER_RING_BYTES: usize = 4 << 20;
 /// How long the end of a run waits for the disk, as it does for a table.
 const TIMEOUT: Duration = Duration::from_secs(10);
-/// Seconds between warnings about a slow disk.
+/// The time between warnings about a slow disk, chosen to keep the log readable.
 const WARNING_INTERVAL: Duration = Duration::from_secs(5);
 
 pub struct InputFile {

@@ -9,7 +9,8 @@ use std::{fs, io};
 
 /// The folder of the copies, within the session's.
 pub const COPIES: &str = "files";
-/// A larger file is a whole recording that `input.info` takes a header from, and is not copied.
+/// A larger file is not copied, since it is probably a whole recording from which `input.info` takes
+/// only the header. The limit was chosen, not derived.
 const LARGEST_COPY_BYTES: u64 = 256 << 20;
 
 /// Writes the configuration to `path`. The copies keep it true when the originals change or the

@@ -1,4 +1,5 @@
-//! What a receiving thread does for the recording: it copies XDF chunks into a ring, and never waits.
+//! Records the input as it is received. A *tap* encodes the samples as XDF chunks and copies them into a
+//! ring buffer, which another thread writes to disk. So the receiving thread never waits for the disk.
 
 use crate::formats::xdf::session::OwnStream;
 use crate::formats::xdf::writer::{STAMP_BYTES, StreamWriter};
@@ -9,13 +10,16 @@ use ringbuf::{HeapCons, HeapProd, HeapRb};
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
-/// Samples are gathered into chunks of this many seconds or bytes, since readers are slow on many
-/// small ones. A kill loses these seconds and two ticks.
+/// Samples are gathered into chunks of this many seconds, since XDF readers are slow on many small ones.
+/// The value was chosen short because a killed process loses the unfinished chunk, and up to about 0.1 s
+/// more.
 const CHUNK_SECONDS: f64 = 0.1;
+/// A chunk also ends at this size, which was chosen to keep its buffer small.
 const CHUNK_BYTES: usize = 1 << 18;
 /// Seconds between clock offsets, as in LabRecorder's files.
 const OFFSET_INTERVAL: f64 = 5.0;
-/// Samples leave this much of the ring free, for the chunks' own bytes, offsets and footers.
+/// Samples leave this many bytes of the ring free, for chunk headers, clock offsets and footers. The
+/// size was chosen generously.
 const SPARE_BYTES: usize = 1 << 12;
 
 /// What the taps of one file share with each other and with the thread that writes it.
@@ -37,7 +41,8 @@ struct State {
     /// The connection's stream, and its header until the ring has had room for that.
     input: Option<StreamWriter>,
     header: Option<String>,
-    /// What the engine got of it.
+    /// A second stream, which notes the samples or markers that the engine used, and the times that they
+    /// were given.
     used: StreamWriter,
     /// Whole chunks on their way to the ring.
     chunks: Vec<u8>,
@@ -133,7 +138,8 @@ impl Tap {
         });
     }
 
-    /// Hands on what is due. It is called before each wait for samples, when no trigger is pending.
+    /// Writes a clock offset and moves the gathered samples to the ring, if either is due. It is called
+    /// before each wait for samples, when it cannot delay a trigger.
     pub fn tend(&self, offset: impl FnOnce() -> Option<Offset>) {
         self.with(|state| {
             let now = lsl::clock();
@@ -188,7 +194,8 @@ impl State {
         Some(input)
     }
 
-    /// The input goes first, so that a file that is cut off names no sample that it lacks.
+    /// Moves the waiting chunks to the ring. The input's samples go before the notes on which were used,
+    /// so that a file that is cut off never refers to a sample that it lacks.
     fn flush(&mut self) {
         self.input.iter_mut().for_each(|input| input.take_samples(&mut self.chunks));
         self.used.take_samples(&mut self.chunks);

@@ -11,7 +11,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-/// How soon a waiting thread notices the request.
+/// Waiting threads wake this often to check for the request. The value was chosen so that a run ends
+/// promptly and idle threads cost little.
 pub const TICK: Duration = Duration::from_millis(50);
 
 /// Its clones share one request.

@@ -15,7 +15,8 @@ use std::time::{Duration, Instant};
 /// The size of the buffer that the socket is read into. It was chosen so that one read takes in
 /// many samples.
 const BUFFER_BYTES: usize = 1 << 18;
-/// Only a string sample can be longer than the buffer, and it may be this long.
+/// The buffer grows up to this size for a long string sample, and a longer one ends the connection. The
+/// limit was chosen to bound the memory.
 const LONGEST_SAMPLE_BYTES: usize = 1 << 24;
 
 pub struct Feed {

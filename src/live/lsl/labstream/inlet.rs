@@ -84,7 +84,8 @@ fn addresses(info: &StreamInfo) -> io::Result<[SocketAddr; 2]> {
     Ok([data.map_err(io::Error::other)?, service.map_err(io::Error::other)?])
 }
 
-/// labstream's own request has no size limit, and fails on the Latin-1 `µV` of Windows programs.
+/// Asks the sender for its full header. labstream's own request is not used, since it has no size limit
+/// and fails on the Latin-1 `µV` of Windows programs.
 fn fetch_header(address: SocketAddr) -> io::Result<Vec<u8>> {
     let (socket, mut header) = (feed::connect(address, b"LSL:fullinfo\r\n")?, Vec::new());
     socket.take(limits::STREAM_HEADER_BYTES as u64 + 1).read_to_end(&mut header)?;

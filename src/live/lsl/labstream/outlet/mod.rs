@@ -21,7 +21,8 @@ use labstream_wire::{ByteOrder, Codec, Sample, Value};
 use server::Server;
 use std::io;
 
-/// So many bytes go out without a flush, so that the room for them need never grow.
+/// Once this many bytes are pending, they are sent without waiting for a flush, so that their buffer
+/// need never grow. The size was chosen, not derived.
 const FLUSH_BYTES: usize = 64 << 10;
 
 /// A stream of ours. Neither pushing nor flushing ever waits for a reader.

@@ -130,7 +130,7 @@ fn accept(listener: &TcpListener, info: &Weak<StreamInfo>, handover: &Handover) 
             threads::spawn("reader", serve).is_ok()
         });
         if !started {
-            // Such as too many open files, which takes time to pass.
+            // The cause may be too many open files, so an immediate retry would fail too.
             std::thread::sleep(Duration::from_millis(100));
         }
     }
@@ -145,7 +145,8 @@ fn answer(
     socket.set_nodelay(true)?;
     socket.set_read_timeout(Some(REQUEST_TIMEOUT))?;
     let (method, body) = read_request(&socket)?;
-    // A copy, since a slow client must not keep a closed outlet announced.
+    // The header is copied, since holding a reference for a slow client would let searches find an
+    // outlet that has closed.
     let Some(info) = info.upgrade().map(Arc::unwrap_or_clone) else { return Ok(None) };
     let reply = match method.split_once('/') {
         None if method == "LSL:fullinfo" => info.to_fullinfo_xml(),
@@ -155,7 +156,8 @@ fn answer(
             if capacity == 0 {
                 return socket.write_all(&greeting).map(|()| None);
             }
-            // Listed before it is greeted, so it gets all that is pushed once it is connected.
+            // The reader is added to the subscribers before it gets the reply, so it misses no sample
+            // that is pushed after it has connected.
             let (subscriber, backlog) = Subscriber::new(socket, greeting, capacity)?;
             return Ok(joining.try_send(subscriber).is_ok().then_some(backlog));
         }
@@ -182,7 +184,8 @@ fn read_request(socket: &TcpStream) -> io::Result<(String, String)> {
 fn negotiate_feed(info: &StreamInfo, target: &str, headers: &str) -> io::Result<(Vec<u8>, usize)> {
     let (version, uid) = target.split_once(' ').unwrap_or((target, ""));
     let (headers, _) = parse_block(headers.as_bytes()).unwrap_or_default();
-    // Claiming to be slowest at swapping bytes leaves that to the reader, so all get the same bytes.
+    // In LSL, the side that is faster at it converts the byte order. Claiming to be the slowest leaves
+    // that to the reader, so all readers can be sent the same bytes.
     let ours = ServerStream::new(&info.uid, info.format, LITTLE, f64::NEG_INFINITY);
     let version = version.parse().unwrap_or(0);
     let request = FeedRequest::from_headers(version, uid.trim(), &headers, ours.channel_bytes);

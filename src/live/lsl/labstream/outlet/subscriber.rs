@@ -17,15 +17,19 @@ use std::time::Duration;
 /// The ring only has to last until the subscriber's thread next runs: these hold 0.4 s of 256
 /// channels at 5 kHz in double precision. Samples for which it has no room are lost to this reader.
 const RING_BYTES: usize = 4 << 20;
+/// The ring holds at most this many writes. The number was chosen to last over 3 s even if each sample
+/// at 5 kHz is written by itself.
 const RING_PIECES: usize = 1 << 14;
-/// How long the subscriber's thread waits before it tries a full socket again.
+/// How long the subscriber's thread waits before it tries a full socket again. The value was chosen, and
+/// trades delay against wake-ups.
 const RETRY: Duration = Duration::from_millis(2);
 
 /// A run of bytes in the ring.
 #[derive(Clone, Copy)]
 struct Piece {
     length: usize,
-    /// How many samples it encodes. With 0 it is never dropped, as the rest of a sample must not be.
+    /// How many samples it encodes. 0 marks the remainder of a partial write, which must never be
+    /// dropped, since the reader has its first bytes already.
     samples: usize,
 }
 
@@ -37,8 +41,8 @@ struct Shared {
     is_closed: AtomicBool,
 }
 
-/// The pushing thread's end. Dropping it ends the connection, but what the socket has taken is
-/// still delivered.
+/// The pushing thread's side of a connection. Dropping it ends the connection, but what the socket has
+/// taken is still delivered.
 pub struct Subscriber {
     shared: Arc<Shared>,
     bytes: HeapProd<u8>,
@@ -46,7 +50,8 @@ pub struct Subscriber {
     writer: Thread,
 }
 
-/// The end of the subscriber's own thread.
+/// The side of a connection that the subscriber's own thread holds: the samples that the reader has not
+/// taken yet.
 pub struct Backlog {
     shared: Arc<Shared>,
     bytes: HeapCons<u8>,
