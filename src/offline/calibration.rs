@@ -11,7 +11,8 @@ use nalgebra::DVector;
 use std::path::Path;
 use tracing::subscriber::{NoSubscriber, with_default};
 
-/// A region needs this many seconds of valid signal, in which a weak peak just shows.
+/// A region needs this many seconds of valid signal. The value was chosen as about the least in which a
+/// weak spectral peak shows.
 const LEAST_SECONDS: f64 = 20.0;
 /// The noise is estimated from at most this many seconds, after which it hardly changes.
 const LONGEST_BASELINE: f64 = 180.0;
@@ -21,7 +22,8 @@ const HALF_WIDTH_HZ: f64 = 2.0;
 /// A faster rhythm has a wider peak, so it gets this share of its frequency where that is more. The
 /// value was chosen to take over at about 13 Hz, above alpha.
 const HALF_WIDTH_SHARE: f64 = 0.15;
-/// The passes that need no dipoles fit a window only every so many seconds.
+/// The hop in seconds for the passes over the recording that estimate the noise and find the peaks. They
+/// need no dipoles, so it was chosen long to save time.
 const QUICK_HOP: f64 = 0.1;
 
 pub struct Calibration {
@@ -31,7 +33,8 @@ pub struct Calibration {
 }
 
 pub struct RegionCalibration {
-    /// `None` if there is no clear one. The band is then the configured one.
+    /// The peak of the region's spectrum. `None` if there is no clear one, and the band is then the
+    /// configured one.
     pub peak: Option<Peak>,
     pub band_hz: [f64; 2],
     /// The mean and the standard deviation of the amplitude in that band, in nAm.
@@ -41,7 +44,8 @@ pub struct RegionCalibration {
     pub probes: f64,
 }
 
-/// The usual trigger of a closed-loop study, which shows what a region's rhythm is good for.
+/// A test trigger like that of a usual closed-loop study. It fires at a phase of 180°, at most once a
+/// second, if the expected phase error is within 20°. Its rate shows how usable the region's rhythm is.
 pub fn probe(region: usize) -> TriggerSettings {
     TriggerSettings {
         name: String::new(),
@@ -144,7 +148,7 @@ fn save_noise(config: &Config, recording: &Path, path: &Path) -> Result<()> {
         seconds += times.len() as f64 / rate_hz;
     }
     let mut config = Config { regions: Vec::new(), ..quick(config) };
-    // A baseline is closed at a hop, so one must follow its last sample.
+    // A baseline is completed only at an update, so it must end early enough for one to follow.
     config.noise.baseline = Some((seconds - 2.0 * QUICK_HOP).max(LEAST_SECONDS));
     (config.noise.covariance, config.noise.save) = (None, Some(path.into()));
     let too_little = || {
@@ -180,7 +184,7 @@ fn find_peaks(config: &Config, recording: &Path) -> Result<Vec<Option<Peak>>> {
     Ok(spectra.iter().map(Spectrum::peak).collect())
 }
 
-/// Rounded to the two decimals that are printed.
+/// The person's band around their peak, rounded to the two decimals that are printed.
 fn band_around(peak_hz: f64, [low, high]: [f64; 2]) -> [f64; 2] {
     let half = HALF_WIDTH_HZ.max(HALF_WIDTH_SHARE * peak_hz).min((high - low) / 2.0);
     [(peak_hz - half).max(peak_hz / 2.0), peak_hz + half].map(|hz| (hz * 100.0).round() / 100.0)

@@ -13,7 +13,7 @@ const CONTEXT: usize = 16;
 pub struct Excerpt {
     kept: Chunk,
     width: usize,
-    /// Within `kept`.
+    /// The window's samples within `kept`, which also holds some on either side.
     window: Range<usize>,
     /// How many samples of the recording come before the window.
     pub samples_before: usize,
@@ -46,7 +46,8 @@ impl Excerpt {
         }
         let nearest = |flag: &str, limit: f64| {
             let distances = kept.times.iter().map(|time| (time - limit).abs()).enumerate();
-            // A recording of n samples is said to last n periods, one more than its last time.
+            // A recording of n samples lasts n periods, which is one period beyond its last time. So a
+            // time up to one period from a sample is accepted.
             let found =
                 distances.min_by(|a, b| a.1.total_cmp(&b.1)).filter(|x| x.1 < 1.01 * period);
             found.map(|(sample, _)| sample).ok_or_else(|| {
@@ -65,7 +66,7 @@ impl Excerpt {
         Ok(Self { samples_before: skipped + window.start, kept, width, window })
     }
 
-    /// A window that is all there is, with `width` values per sample.
+    /// An excerpt that is only the window, with no samples around it. Each sample has `width` values.
     pub fn whole(samples: &[f64], times: &[f64], width: usize) -> Self {
         let kept = Chunk { samples: samples.to_vec(), times: times.to_vec() };
         Self { kept, width, window: 0..times.len(), samples_before: 0 }
@@ -77,9 +78,9 @@ impl Excerpt {
         (&self.kept.samples[start * self.width..end * self.width], &self.kept.times[start..end])
     }
 
-    /// The places of the sensors that lack numbers in the window, or are flat. `start` holds the
-    /// recording's first samples. When most sensors lack numbers it is the samples that are at
-    /// fault, so none is left out and the window is marked.
+    /// The indices of the sensors that are flat in the window, or have values there that are not
+    /// numbers. `start` holds the recording's first samples. If most sensors have such values, the fault
+    /// lies with the samples. No sensor is returned then, and the window's status reports the fault.
     pub fn dead_sensors(&self, sensors: &[Sensor], rate_hz: f64, start: &[f64]) -> Vec<usize> {
         let start = self.pick(sensors, start);
         let with_fault = |fault, samples| -> Vec<usize> {

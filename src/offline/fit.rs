@@ -11,13 +11,15 @@ use crate::signal::{ArtifactSettings, FilterSettings};
 use crate::{Error, Result};
 use tracing::{info, warn};
 
+/// Samples pushed at this pace only enter the filters and the window. Nothing is fitted, and no trigger
+/// fires.
 pub(super) const TAKE_IN: Pace = Pace { solve: false, fire: false };
 
 pub struct WindowFit {
     /// The engine that made the fit, which knows its sensors and its baseline.
     pub engine: Engine,
     pub update: Update,
-    /// Of the window's first and last sample.
+    /// The times of the window's first and last sample.
     pub times: [f64; 2],
 }
 

@@ -1,4 +1,4 @@
-//! What a fit makes of each sample of its window.
+//! The dipoles' moments, the goodness of fit and the residual at each sample of a fitted window.
 
 use crate::numeric::{dot, sorted_eigen};
 use crate::signal::Whitener;
@@ -16,7 +16,7 @@ pub struct TimeCourses {
     pub residual: DMatrix<f64>,
     /// The energy of each sample's whitened residual.
     pub misfit: Vec<f64>,
-    /// In how many dimensions that residual lies.
+    /// The residual's degrees of freedom: the whitener's rank minus the number of dipoles.
     pub freedom: usize,
 }
 
@@ -25,7 +25,9 @@ impl TimeCourses {
     pub fn new(fit: &Fit, measured: &DMatrix<f64>, whitener: &Whitener, sensors: usize) -> Self {
         let (rank, count) = (whitener.rank(), fit.dipoles.len());
         let unmixers = DMatrix::from_fn(count, rank, |dipole, row| fit.unmixers[dipole][row]);
-        // An unmixer turns a topography, which has unit length, into the moment that causes it.
+        // An *unmixer* is the row of weights that gives a dipole's moment from a whitened sample. The
+        // topographies have unit length, so dividing each by the moment that it gives yields the field
+        // of a unit moment.
         let fields = DMatrix::from_fn(rank, count, |row, dipole| {
             let topography = &fit.topographies[dipole];
             topography[row] / dot(&fit.unmixers[dipole], topography).max(f64::MIN_POSITIVE)

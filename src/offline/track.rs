@@ -12,7 +12,8 @@ use std::collections::{BTreeSet, VecDeque};
 use std::time::Instant;
 use tracing::{info, warn};
 
-/// Markers reach the engine no earlier than this before their samples, as they would live.
+/// The engine gets at most this many seconds of samples in one step. Each step's markers go first, so
+/// they are at most this early, much as in a live run. The value was chosen, not derived.
 const STEP_SECONDS: f64 = 0.1;
 
 #[derive(Default)]
@@ -30,7 +31,7 @@ pub struct Tracking {
     pub faults: Faults,
     pub averages: NewestAverages,
     rhythms: RhythmWatch,
-    /// The engine's, for use while the engine is busy.
+    /// A copy of the engine's scene, which can be read while the engine is borrowed.
     scene: Scene,
     /// The times and codes of the markers that the engine has yet to get.
     markers: VecDeque<(f64, i32)>,

@@ -119,7 +119,8 @@ fn solve(
         Ok(TimeCourses::new(solver.fit_window(&samples), &samples, whitener, channels.len()))
     };
     let jobs = windows.len() * per_window;
-    // A solver takes as long to make as a fit does, so each serves a fair share of the jobs.
+    // Making a solver takes as long as a fit, so the jobs are split into a few large batches per thread,
+    // each of which reuses one solver.
     let share = jobs.div_ceil(4 * rayon::current_num_threads());
     (0..jobs).into_par_iter().with_min_len(share).map_init(|| None, fit).collect()
 }

@@ -26,7 +26,7 @@ const MOST_OUTSIDE: f64 = 0.25;
 /// Transforms are compared this many metres from the origin, which is about an adult head's radius.
 const BRAIN_REACH: f64 = 0.09;
 
-/// A subject whose transform is settled.
+/// A FreeSurfer subject together with its head-to-MRI transform.
 pub struct Coregistered {
     anatomy: Anatomy,
     /// In MRI coordinates.
@@ -58,7 +58,8 @@ impl Coregistered {
         Ok(Some(Self { anatomy, scalp, is_template, is_chosen, origin }))
     }
 
-    /// For a forward solution, whose sensors and points stay as they are.
+    /// The anatomy to use with a forward solution, whose sensors and source points are not moved. It
+    /// checks that the source points and the head shape fit this subject.
     pub fn around(self, forward: &Forward, header: &Header, file: &Path) -> Result<Arc<Anatomy>> {
         let anatomy = &self.anatomy;
         let points = &forward.lead_field.points;
@@ -90,8 +91,9 @@ impl Coregistered {
 
     /// Adds the brain and the scalp to a built-in model's settings.
     ///
-    /// A template is nobody's own head, so the two are fitted. Electrodes can be moved to it, but
-    /// MEG coils cannot, so with those the template is moved and scaled to the head instead.
+    /// A template such as fsaverage is not this person's head, so the two must be fitted to each other.
+    /// Electrodes are moved to the template's scalp. MEG coils cannot be moved, so with those the
+    /// template is moved and scaled to the head shape instead, unless `head.trans` is given.
     pub fn shape(
         mut self,
         settings: &mut ModelSettings,
@@ -132,7 +134,8 @@ impl Coregistered {
         Some(self.scalp.clone()?.moved(&self.anatomy.head_to_mri.inverse()))
     }
 
-    /// A transform of another person or session shows as a head shape that misses the scalp.
+    /// Compares the digitised head with the MRI's scalp. A large distance suggests that the transform
+    /// belongs to another person or session.
     fn check_head_shape(&self, header: &Header) -> Result<()> {
         let Some(scalp) = self.scalp_in_head_frame().filter(|_| !self.is_template) else {
             return Ok(());
@@ -154,7 +157,8 @@ impl Coregistered {
     }
 }
 
-/// MNE-Python writes the identity into a forward solution that was computed without an MRI.
+/// The forward solution's MRI-to-head transform, if it has a real one. MNE-Python writes the identity
+/// into a forward solution that was computed without an MRI.
 fn own_transform(forward: &Forward) -> Option<Transform> {
     let is_placeholder =
         |transform: &Transform| forward.subject.is_none() && *transform == Transform::identity();
@@ -176,8 +180,8 @@ fn transform(
     let mut found: Vec<_> = of_forward.into_iter().chain(named).collect();
     let mut own =
         folder.coregistrations.iter().map(|path| read(path)).collect::<Result<Vec<_>>>()?;
-    // A subject may have one for each session, and the configuration says which session this is.
-    // The one that a template ships is nobody's own, so any other wins over it.
+    // A subject's folder may hold a transform for each session, so a given one need agree with only one
+    // of them. A template's own transform is generic, so any given one replaces it.
     let agrees = |given: &Transform| own.iter().any(|(own, _)| apart(own, given) <= SAME_PLACE);
     if !found.first().is_some_and(|(given, _)| is_template || agrees(given)) {
         found.append(&mut own);

@@ -7,7 +7,8 @@ use crate::model::{Channel, ChannelKind, Header};
 use crate::{Result, head};
 use std::collections::HashSet;
 
-/// A likely input, and the configuration without the parts that only the real one can answer.
+/// A guess at the input's header, and the configuration without the settings that can be checked only
+/// against the real input.
 pub struct AssumedInput {
     pub config: Config,
     pub header: Header,
@@ -42,7 +43,8 @@ impl Config {
         if !real_labels && let Some(path) = config.noise.covariance.take() {
             fif::read_covariance(&path)?;
         }
-        // Made-up samples hold no coils.
+        // Head movement cannot be followed without real samples, so a `.pos` file is only checked for
+        // being readable.
         if let Some(path) = config.head.pose_file() {
             crate::formats::pos::read(&path)?;
         }
@@ -54,7 +56,8 @@ impl Config {
         Ok(AssumedInput { config, header, origin })
     }
 
-    /// Also says whether the labels are those of the user's own input.
+    /// The most likely header, a description of where it comes from, and whether its labels are those of
+    /// the user's own input.
     fn likely_input(&self) -> Result<(Header, String, bool)> {
         let electrodes = |labels: Vec<String>| {
             let channel = |label| Channel::new(label, ChannelKind::Unknown);

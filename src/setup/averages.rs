@@ -48,8 +48,9 @@ pub fn layout(
     (EpochLayout { header, places, epoch, fit, highpass_hz, lowpass_hz, is_single }, unfitted)
 }
 
-/// A channel that is declared like a fitted sensor takes over what was worked out for that one.
-/// Any other must declare its kind and its unit itself, or it is left out.
+/// The kind of a channel that is not fitted, and its factor to SI units. If it declares the same kind
+/// and unit as a fitted sensor, it gets that sensor's. Otherwise it must declare both itself, or it is
+/// left out.
 fn kind_and_gain(
     channel: &Channel,
     header: &Header,

@@ -46,7 +46,8 @@ pub fn labels(name: &str, electrodes: &[String], header: &Header) -> Result<Vec<
             "list every channel under input.labels, in the input's order",
         )
     })?;
-    // BioSemi's unused input C3 must not pass for the electrode C3.
+    // BioSemi calls one of its inputs C3. Such a label gets a prefix on a channel outside the cap, so
+    // that it is not taken for the electrode C3.
     let is_taken = |label: &str| !places(label, electrodes).is_empty() || is_bank_input(label);
     let other = |label: &str| if is_taken(label) { format!("input {label}") } else { label.into() };
     let mut labels: Vec<String> = names(header).into_iter().map(other).collect();

@@ -12,9 +12,9 @@ use tracing::{info, warn};
 const COMBINED_TRIGGERS: [&str; 2] = ["STI101", "STI 014"];
 /// BioSemi's trigger channel, in files and on LSL. Only its lower 16 bits are trigger inputs.
 const BIOSEMI_TRIGGERS: [&str; 2] = ["Status", "Trig1"];
-/// The bytes that a value of an epoch takes beside its sums: 32 in the eight trials that can be on
-/// their way, as much again in their pictures, and 12 in the solver's window, which exists twice
-/// while a model is rebuilt.
+/// The working memory in bytes for one sample of one channel of an epoch, apart from the averages' sums.
+/// It is 32 for the eight trials that can be in progress, 32 more for the copies that are displayed, and
+/// twice 12 for the solver's window, which exists twice while a model is rebuilt.
 const WORKING_BYTES: usize = 88;
 
 pub fn settings(events: &Events, header: &Header) -> Result<EventSettings> {
@@ -104,7 +104,9 @@ fn is_available(bytes: usize) -> bool {
     std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes).is_ok()
 }
 
-/// MNE-Python keeps a 17th bit, which marks a new epoch, so it stays if a code from there has it.
+/// The mask for BioSemi's trigger channel, which is normally its lower 16 bits. MNE-Python also keeps
+/// the 17th bit, which marks a new epoch. So that bit is kept if a configured code has it, as one copied
+/// from MNE-Python may.
 fn biosemi_mask(label: &str, codes: &[i32]) -> Option<u32> {
     let is_biosemi = BIOSEMI_TRIGGERS.iter().any(|name| name.eq_ignore_ascii_case(label));
     let fits = |mask: &u32| codes.iter().all(|code| (0..=*mask as i32).contains(code));

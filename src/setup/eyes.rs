@@ -14,10 +14,12 @@ const EYE: Vec3 = Vec3::new(0.032, 0.085, -0.015);
 /// The smallest blink, as the moment of an upright dipole in each eye, in A·m. Real ones of 160 to
 /// 210 µV in the EOG have 110 to 155 nAm, and a source of 100 nAm in the brain leaks at most 27.
 const SMALLEST_MOMENT: f64 = 50e-9;
-/// The same in an EOG channel, in volts.
+/// The smallest blink in an EOG channel, in volts. The value was chosen at about a third of those real
+/// blinks, as [`SMALLEST_MOMENT`] was.
 const SMALLEST_EOG: f64 = 60e-6;
-/// The filter takes each sensor's own noise to be as large as its signal from the brain. With ten
-/// times less it passes more of the heartbeat, and with far more it passes the brain.
+/// The regularisation of the spatial filter for the eyes: each sensor's own noise is taken to be this
+/// many times as large as its signal from the brain. With a tenth of this the filter passes more of the
+/// heartbeat, and with far more it passes brain activity.
 const LOADING: f64 = 1.0;
 
 /// The input's EOG channels, and a spatial filter for the eyes. There are none without MEG, since
@@ -36,7 +38,8 @@ pub fn signals(
     let mut signals: Vec<_> = eog
         .map(|(column, channel)| EyeSignal {
             source: EyeSource::Column(column),
-            // Without a unit, only its own usual size can say what is large.
+            // Without a unit there is no absolute threshold, so blinks are judged only against the
+            // channel's usual size.
             smallest: channel
                 .unit
                 .map_or(0.0, |unit| SMALLEST_EOG / (unit * channel.scaling).abs()),

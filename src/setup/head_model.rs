@@ -30,13 +30,14 @@ const MEG_SPHERE_ERROR: f64 = 0.010;
 /// estimate too.
 const MEG_FORWARD_ERROR: f64 = 0.005;
 
-/// The sensors, whose gains are still 1, are the channels of the lead field.
+/// The sensors to fit and their lead field, whose channels are in the same order. The sensors' gains to
+/// SI units are still 1, and are set later.
 pub struct HeadModel {
     pub sensors: Vec<Sensor>,
     pub lead_field: LeadField,
     /// All the sensors of the model, used or not.
     pub modelled: Header,
-    /// For a forward solution, they hold only the anatomy.
+    /// The settings of a built-in model. With a forward solution, only their anatomy is set.
     pub settings: ModelSettings,
     /// How far the model itself may move a dipole, in metres.
     pub model_error: f64,

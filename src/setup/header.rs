@@ -69,8 +69,9 @@ fn renamed(old: &[&str], renames: &[(String, String)]) -> Result<Vec<String>> {
     Ok(new)
 }
 
-/// Projectors and compensation describe the columns' numbers, so they follow the columns. A
-/// position belongs to its label: where two labels are swapped, as for crossed cables, so are they.
+/// Gives the channels `new` labels. Projectors and compensation weights describe the data in a column,
+/// so they stay with that column. A position belongs to its label, so if two labels are swapped, as for
+/// crossed cables, their positions are swapped too.
 fn relabel(header: &mut Header, new: &[String]) {
     let old = header.channels.clone();
     let column_of = |name: &str| old.iter().position(|channel| channel.name == name);
@@ -138,7 +139,9 @@ fn adopt(header: &mut Header, old: &[&str], mut info: Header, path: &Path) -> Re
     Ok(())
 }
 
-/// The file's geometry wins, which is wrong if it is from before MaxFilter moved the data, or from another day.
+/// Warns if the sensor positions of `input.info` differ from the input's own, which they replace. They
+/// are wrong if that file is from another day, or from before MaxFilter moved the data to another head
+/// position.
 fn warn_of_replaced_positions(own: &Header, adopted: &Header, file: &str) {
     /// Two measurements of a head that has not moved differ by less than this many metres.
     const SAME_POSITION: f64 = 0.003;
@@ -156,7 +159,7 @@ fn warn_of_replaced_positions(own: &Header, adopted: &Header, file: &str) {
     }
 }
 
-/// None of a file's channels is in the input.
+/// The error for a file none of whose channels is in the input.
 pub fn no_match<A: AsRef<str>>(file: &str, its_labels: &[A], header: &Header) -> Error {
     Error::input(
         format!(

@@ -10,9 +10,9 @@ pub fn names(header: &Header) -> Vec<&str> {
     header.channels.iter().map(|channel| channel.name.as_str()).collect()
 }
 
-/// For each of `wanted`, its place among `offered`, which belong to `owner`. Equal labels pair up
-/// first and other spellings after them, so `T7` takes `T3` only where there is no `T7`. No place
-/// is given twice, and a label that could mean two channels is an error.
+/// For each label of `wanted`, its index in `offered`. `owner` names the latter's source in errors.
+/// Exact matches are made first and other spellings after them, so `T7` takes `T3` only if there is no
+/// `T7`. No index is given twice, and a label that could mean two channels is an error.
 pub fn pair<A: AsRef<str>, B: AsRef<str>>(
     wanted: &[A],
     offered: &[B],
@@ -41,7 +41,7 @@ pub fn pair<A: AsRef<str>, B: AsRef<str>>(
     Ok(places)
 }
 
-/// Every place of `label`, or failing that, of its other spellings.
+/// Every index of `label` in `offered` or, if there is none, of its other spellings.
 pub fn places<A: AsRef<str>>(label: &str, offered: &[A]) -> Vec<usize> {
     let with = |spelling: fn(&str) -> String| -> Vec<usize> {
         let wanted = spelling(label);
@@ -50,7 +50,8 @@ pub fn places<A: AsRef<str>>(label: &str, offered: &[A]) -> Vec<usize> {
     Some(with(str::to_owned)).filter(|found| !found.is_empty()).unwrap_or_else(|| with(label_key))
 }
 
-/// Two channels, each as its place and label, claim to be one sensor.
+/// The error for two channels whose labels name the same sensor. Each is given as its index and its
+/// label.
 fn twice(owner: &str, [(one, first), (other, second)]: [(usize, &str); 2]) -> Error {
     Error::input(
         format!(
@@ -62,7 +63,7 @@ fn twice(owner: &str, [(one, first), (other, second)]: [(usize, &str); 2]) -> Er
     )
 }
 
-/// The configuration's `key` names a channel that is not among `offered`.
+/// The error for a `key` of the configuration that names a channel which is not among `offered`.
 pub fn absent<A: AsRef<str>>(key: &str, label: &str, offered: &[A]) -> Error {
     let distance = |other: &&str| strsim::levenshtein(&label_key(label), &label_key(other));
     let nearest = offered.iter().map(A::as_ref).min_by_key(distance).unwrap_or_default();
@@ -74,6 +75,7 @@ pub fn absent<A: AsRef<str>>(key: &str, label: &str, offered: &[A]) -> Error {
 
 /// Labels for a message, with a long list cut short.
 pub fn listed<A: AsRef<str>>(labels: &[A]) -> String {
+    /// The number was chosen to keep a message to a few lines.
     const SHOWN: usize = 20;
     let shown = labels.iter().take(SHOWN).map(|label| label.as_ref().escape_debug().to_string());
     let shown = shown.collect::<Vec<_>>().join(", ");

@@ -13,7 +13,8 @@ pub fn sensor_names(sensors: &[Sensor]) -> Vec<&str> {
     sensors.iter().map(|sensor| sensor.name.as_str()).collect()
 }
 
-/// The covariance between the model's sensors. Those that it lacks leave the model.
+/// The noise covariance in the order of the model's sensors. Sensors that it lacks are removed from the
+/// model.
 pub fn covariance(
     model: &mut HeadModel,
     covariance: &Covariance,

@@ -71,7 +71,8 @@ impl Plan {
 }
 
 impl Config {
-    /// Whether `setup` may need a preview, because a unit is neither declared nor given.
+    /// Whether `setup` may need a *preview*, the input's first samples, to infer a unit that is neither
+    /// declared nor configured.
     pub(crate) fn needs_preview(&self, header: &Header) -> bool {
         // `input.info` can make a sensor of a channel that the header calls something else.
         let retyped = self.input.info.is_some() && header.channels.iter().any(|c| c.unit.is_none());
@@ -160,7 +161,8 @@ impl Config {
         };
         let place = |region| regions::place(region, &landmarks, rate_hz, filter);
         let triggers = self.triggers.iter().filter(|_| tracking);
-        // The newest sample is already that old, so a trigger must look that much further ahead.
+        // The newest sample is already `input.delay_ms` old, so a trigger must forecast that much
+        // further ahead.
         let ahead_of_delay = |trigger: &TriggerSettings| TriggerSettings {
             lead: trigger.lead + self.input.delay,
             ..trigger.clone()
@@ -237,7 +239,8 @@ impl Config {
         }
     }
 
-    /// A single fit neither follows the head nor takes the coils out.
+    /// Warns that a single fit neither corrects for head movement nor removes the signals of the
+    /// head-position (HPI) coils.
     fn warn_of_raw_meg(&self, header: &Header, has_running_coils: bool, filter: FilterSettings) {
         let lowest = header.coils_hz.iter().copied().fold(f64::INFINITY, f64::min);
         if has_running_coils && filter.lowpass_hz.is_none_or(|hz| hz > lowest / 2.0) {

@@ -1,4 +1,5 @@
-//! What raw MEG needs besides a head model: the fields from afar, the coils and the head's movement.
+//! What raw MEG needs besides a head model: projectors for external fields, the head-position (HPI)
+//! coils, and the correction of head movement.
 
 use super::head_model::HeadModel;
 use super::labels::{self, names};
@@ -22,14 +23,15 @@ const LEAST_IGNORED_ORDER: usize = 2;
 /// The head's distance from its first position is an RMS over about this many of the source points.
 /// The number was chosen to cover the brain at little cost.
 const DISTANCE_POINTS: usize = 500;
-/// A `.pos` file's first row comes within this many seconds of the recording's start, if the coils ran from there.
+/// A `.pos` file is expected to have its first row within this many seconds of the recording's start,
+/// and a later one gets a warning. The value was chosen to allow for the first fit of the coils.
 const FIRST_ROW: f64 = 2.0;
 
 pub fn has_meg(sensors: &[Sensor]) -> bool {
     sensors.iter().any(|sensor| sensor.kind != ChannelKind::Eeg)
 }
 
-/// The model's sensors, where the lead field has them.
+/// The coil geometry of the fitted sensors, at the head position that the lead field was computed for.
 fn array(model: &HeadModel) -> Result<Array> {
     let columns =
         labels::pair(&sensor_names(&model.sensors), &names(&model.modelled), "the model")?;
@@ -92,7 +94,8 @@ pub fn are_coils_running(
             .are_running_in(&picked.collect::<Vec<_>>())
 }
 
-/// `projectors` are all that the fit has, and `stream` has the poses of a stream, if one is being read.
+/// The settings for following the head, or `None` without `head.movement`. `projectors` are all those of
+/// the dipole fit, and `stream` delivers the poses of a pose stream, if one is being read.
 pub fn movement(
     config: &Config,
     header: &Header,

@@ -12,7 +12,9 @@ use std::collections::BTreeMap;
 const SHARED: [&str; 9] =
     ["REF", "REFERENCE", "COMMON", "AVG", "AVERAGE", "CAR", "CMS", "NONE", "UNKNOWN"];
 
-/// Gives every such electrode the kind `Other`, and refuses an input whose EEG is all like that.
+/// Gives the kind `Other` to each electrode that is bipolar, a Laplacian, or against another reference
+/// than the rest. If EEG is to be fitted, the input is refused when these are the majority or too few
+/// others are left.
 pub fn keep_one_reference(header: &mut Header, input: &Input) -> Result<()> {
     let columns = (0..header.channels.len()).filter(|&c| may_be_electrode(&header.channels[c]));
     let found: Vec<_> = columns.map(|c| (c, derivation(&header.channels[c]))).collect();
@@ -50,7 +52,8 @@ pub fn keep_one_reference(header: &mut Header, input: &Input) -> Result<()> {
     Ok(())
 }
 
-/// From the header, or else from a label such as `Fp1-F7`. A reference's label becomes its key.
+/// What a channel is measured against, from the header or else from a label such as `Fp1-F7`. The
+/// reference's label is normalised with `label_key`.
 fn derivation(channel: &Channel) -> Derivation {
     let reference = match (&channel.derivation, electrode_pair(&channel.name)) {
         (Derivation::Against(label), _) => label.as_str(),

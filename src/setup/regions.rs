@@ -15,7 +15,7 @@ use std::path::Path;
 /// −20 dB, was chosen as a clear sign that the filters were set for another band.
 const LEAST_BAND_GAIN: f64 = 0.1;
 
-/// What regions are placed by.
+/// The source space, the sensors and the head geometry that are needed to place a region.
 pub struct Landmarks<'a> {
     pub lead_field: &'a LeadField,
     /// The sensors that the lead field was computed for, used or not.
@@ -234,6 +234,7 @@ impl Landmarks<'_> {
 /// A remedy that offers the few names most like `wanted`. Shared pairs of letters count as well as
 /// edits, so that `precentral-lh` finds `ctx-lh-precentral`.
 fn nearest_names<'a>(wanted: &str, known: impl Iterator<Item = &'a str>) -> String {
+    /// The number was chosen to keep the message short.
     const OFFERED: usize = 4;
     let wanted = wanted.to_lowercase();
     let likeness = |name: &str| {

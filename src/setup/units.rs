@@ -77,7 +77,8 @@ const SCALES: [Scale; 3] = [
 ];
 
 impl Scale {
-    /// The factor, at least 1, between a size in SI units and the middle of the usual ones.
+    /// By what factor a signal's size in SI units differs, in either direction, from the geometric mean
+    /// of `smallest` and `largest`.
     fn misfit(&self, size: f64) -> f64 {
         let ratio = size / (self.smallest * self.largest).sqrt();
         ratio.max(1.0 / ratio)
@@ -187,8 +188,9 @@ pub fn set_gains(
     Ok(used)
 }
 
-/// The unit that brings `size` nearest to the usual one. Between `mixed` kinds of sensor, a wrong
-/// unit would move the dipoles and not only scale them, so there a close call is refused.
+/// The unit that brings `size` nearest to the usual one. If several kinds of sensor are fitted together
+/// (`mixed`), a wrong unit would move the dipoles and not only scale them. So the input is then refused
+/// if two units fit almost equally well.
 fn infer(scale: &Scale, size: Option<f64>, mixed: bool) -> Result<f64> {
     let refuse = |why: String| {
         let cause = format!("the unit of the {} channels is not known, and {why}", scale.key);
@@ -217,7 +219,8 @@ fn infer(scale: &Scale, size: Option<f64>, mixed: bool) -> Result<f64> {
 /// Warns of signals that are far from their usual size. `preview` has `width` values per sample.
 /// `Config::setup` does this itself when it is given a preview.
 pub fn doubt_units(sensors: &[Sensor], width: usize, rate_hz: f64, preview: &[f64]) {
-    // A signal hardly changes within a few samples, so there it is its values that must not be too small.
+    // A very short preview hardly varies, so its RMS may look too small even in the right unit. That
+    // gets no warning if the values themselves, offsets included, are large enough.
     let is_short = preview.len() / width < preview_samples(rate_hz) / 2;
     for scale in &SCALES {
         let group: Vec<_> = sensors.iter().filter(|sensor| sensor.kind == scale.kind).collect();
