@@ -26,6 +26,34 @@ const LABELS_TO_OVERRULE: usize = 4;
 
 /// A cap is upright if the mean of its directions lies within 45° of z, whose cosine this is.
 const UPRIGHT: f64 = 0.7;
+/// Electrodes outline a head if their median distance from their sphere is under this share of its radius.
+/// It was chosen to pass long heads and to refuse flat layouts for plotting.
+const HEAD_MISFIT: f64 = 0.12;
+/// Under this share they lie on a sphere by construction, as no measured cap does.
+const IDEAL_MISFIT: f64 = 0.01;
+/// A fiducial further from the sphere than this share of its radius is in another unit or frame.
+const FIDUCIAL_MISFIT: f64 = 0.5;
+/// Stated axes must put the cap's top within 60° of straight up, whose cosine this is.
+const LEAST_UPRIGHT: f64 = 0.5;
+/// Labels settle a rotation if the squares of their directions add up to this much along every axis. One
+/// electrode 27° out of the plane of the others gives that.
+const LEAST_LABEL_SPREAD: f64 = 0.2;
+/// One asymmetry is clearly less than another below this share of it. The share was chosen so that a
+/// doubtful cap is refused and not guessed at.
+const CLEARLY_LESS: f64 = 0.6;
+/// This much is added to the smaller first, so that two values near zero are never told apart.
+const ASYMMETRY_FLOOR: f64 = 0.01;
+/// A cap whose radius is this near to 1 holds unit vectors. No head has that radius in m, cm or mm.
+const UNIT_RADIUS_TOLERANCE: f64 = 0.1;
+/// A direction lies along an axis above this cosine. It exceeds √½, so at most one axis can match.
+const ALONG_AXIS: f64 = 0.8;
+/// In head coordinates, a head's centre lies within this many metres of the midline. This limit and the
+/// next two were chosen to pass real heads, and to fail a cap that is centred on the origin.
+const CENTRE_ASIDE: f64 = 0.02;
+/// It lies within this many metres before or behind the ears.
+const CENTRE_AHEAD: f64 = 0.035;
+/// It lies this many metres above them.
+const CENTRE_HEIGHTS: std::ops::Range<f64> = 0.02..0.075;
 
 /// Electrodes in head coordinates.
 pub struct Aligned {
@@ -106,7 +134,7 @@ struct ElectrodeCloud {
 impl ElectrodeCloud {
     fn new(labels: &[&str], points: &[Vec3]) -> Result<Self> {
         let misfit = |sphere: &Sphere| median(points.iter().map(|point| sphere.misfit(point)));
-        let sphere = Sphere::fit(points).filter(|s| misfit(s) < Some(0.12)).ok_or_else(|| {
+        let sphere = Sphere::fit(points).filter(|s| misfit(s) < Some(HEAD_MISFIT)).ok_or_else(|| {
             Error::input(
                 format!("the {} electrode positions do not outline a head", points.len()),
                 "give a head.montage with x, y and z of at least 4 electrodes, not all in a plane",
@@ -115,7 +143,12 @@ impl ElectrodeCloud {
         let directions: Vec<Vec3> = points.iter().map(|point| sphere.direction(point)).collect();
         let pairs = directions.iter().zip(ten_five::directions(labels));
         let known = pairs.filter_map(|(here, template)| Some((*here, template?))).collect();
-        Ok(Self { sphere, directions, known, is_ideal_sphere: misfit(&sphere) < Some(0.01) })
+        Ok(Self {
+            sphere,
+            directions,
+            known,
+            is_ideal_sphere: misfit(&sphere) < Some(IDEAL_MISFIT),
+        })
     }
 
     /// The rotation to head axes, and the head's origin: x runs through the ears, y to the nasion.
@@ -124,7 +157,8 @@ impl ElectrodeCloud {
         let origin = left + x * x.dot(&(nasion - left));
         let y = (nasion - origin).normalize();
         let rotation = Matrix3::from_columns(&[x, y, x.cross(&y)]).transpose();
-        let on_head = [left, nasion, right].iter().all(|point| self.sphere.misfit(point) < 0.5);
+        let on_head =
+            [left, nasion, right].iter().all(|point| self.sphere.misfit(point) < FIDUCIAL_MISFIT);
         let apart = (right - left).norm().min((nasion - origin).norm()) > self.sphere.radius / 2.0;
         if !(on_head && apart) {
             return Err(Error::input(
@@ -144,7 +178,7 @@ impl ElectrodeCloud {
 
     /// The axes that `head.axes` states, unless the electrodes contradict them.
     fn stated_axes(&self, axes: Matrix3<f64>) -> Result<(Matrix3<f64>, String)> {
-        if (axes * self.top()).normalize().z < 0.5 {
+        if (axes * self.top()).normalize().z < LEAST_UPRIGHT {
             return Err(Error::input(
                 format!(
                     "with x, y, z pointing {}, the cap is not on top of the head",
@@ -206,7 +240,7 @@ impl ElectrodeCloud {
     /// It may mirror: the labels say which side is the left.
     fn rotation_by_labels(&self) -> Option<Matrix3<f64>> {
         let spread: Matrix3<f64> = self.known.iter().map(|(_, t)| t * t.transpose()).sum();
-        if self.known.len() < 4 || spread.symmetric_eigenvalues().min() < 0.2 {
+        if self.known.len() < 4 || spread.symmetric_eigenvalues().min() < LEAST_LABEL_SPREAD {
             return None;
         }
         let overlap: Matrix3<f64> = self.known.iter().map(|(here, t)| t * here.transpose()).sum();
@@ -256,7 +290,7 @@ impl ElectrodeCloud {
 
 /// Compares two asymmetries. The margin keeps rounding from deciding for a cap that is symmetric both ways.
 fn is_clearly_less(one: f64, other: f64) -> bool {
-    one + 0.01 < 0.6 * other
+    one + ASYMMETRY_FLOOR < CLEARLY_LESS * other
 }
 
 /// Metres per unit of the file. The cap's size decides: heads differ by less than a factor of 10,
@@ -273,7 +307,7 @@ fn scale(
         let remark = if contradicted { ", although they declare another unit" } else { "" };
         return Ok((*unit, format!("in {name} by their size{remark}")));
     }
-    if cloud.is_ideal_sphere || (radius - 1.0).abs() < 0.1 {
+    if cloud.is_ideal_sphere || (radius - 1.0).abs() < UNIT_RADIUS_TOLERANCE {
         let head = settings.radius.unwrap_or(Sphere::TYPICAL.radius);
         return Ok((head / radius, format!("directions only, scaled to {:.0} mm", head * 1e3)));
     }
@@ -286,7 +320,7 @@ fn scale(
 /// The exchange of axes that `rotation` amounts to, if there is one. A small remaining tilt
 /// against the template is kept, since it belongs to the subject's head.
 fn nearest_axes(rotation: &Matrix3<f64>) -> Option<Matrix3<f64>> {
-    let axes = rotation.map(|cosine| if cosine.abs() > 0.8 { cosine.signum() } else { 0.0 });
+    let axes = rotation.map(|cosine| if cosine.abs() > ALONG_AXIS { cosine.signum() } else { 0.0 });
     let tilt = Rotation3::from_matrix_unchecked(rotation * axes.transpose()).angle();
     (axes.determinant() != 0.0 && tilt.to_degrees() < LABEL_TOLERANCE_DEG).then_some(axes)
 }
@@ -300,7 +334,9 @@ fn describe(axes: &Matrix3<f64>) -> String {
 /// Whether a sphere's centre lies where a head's does in head coordinates: near the midline, and 20 to
 /// 75 mm above the ears. The limits were chosen generously around the usual (0, 0, 40) mm.
 fn is_head_centre(centre: &Vec3) -> bool {
-    centre.x.abs() < 0.02 && centre.y.abs() < 0.035 && (0.02..0.075).contains(&centre.z)
+    centre.x.abs() < CENTRE_ASIDE
+        && centre.y.abs() < CENTRE_AHEAD
+        && CENTRE_HEIGHTS.contains(&centre.z)
 }
 
 /// The shift to an origin between the ears, for a sphere at `centre`, and the reason for it.

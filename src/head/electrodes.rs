@@ -13,6 +13,9 @@ use crate::{Error, Result};
 
 /// A sphere cannot be fitted to fewer positions.
 pub const MIN_ELECTRODES: usize = 4;
+/// A template's electrodes all lie within this share of the radius of one sphere, which is half a
+/// millimetre and allows for rounding in a file.
+const TEMPLATE_MISFIT: f64 = 0.005;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PositionSource {
@@ -82,7 +85,8 @@ impl Cap {
 
     /// Whether the positions are a template's, which lie on a perfect sphere, and not measured.
     pub fn is_ideal(&self) -> bool {
-        let holds_all = |sphere: Sphere| self.outline.iter().all(|p| sphere.misfit(p) < 0.005);
+        let holds_all =
+            |sphere: Sphere| self.outline.iter().all(|p| sphere.misfit(p) < TEMPLATE_MISFIT);
         self.source == PositionSource::Labels || Sphere::fit(&self.outline).is_some_and(holds_all)
     }
 

@@ -9,6 +9,12 @@ use std::ops::RangeInclusive;
 /// The scalp radii in metres that are accepted as a head's. The range was chosen to reach from a
 /// premature baby's head to well above an adult's.
 pub const HEAD_RADII: RangeInclusive<f64> = 0.04..=0.13;
+/// Points lie in a plane if the determinant of their scatter, scaled to a trace of 1, is below this. A
+/// whole sphere gives 1/27, and a disc with a hundredth of its width in depth about 1e-5.
+const LEAST_VOLUME: f64 = 1e-5;
+/// A point is an outlier beyond this many times the usual distance from the points' middle. It was chosen
+/// to keep the whole head where the middle is off centre, as under a cap.
+const OUTLIER_RADII: f64 = 2.5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Sphere {
@@ -36,7 +42,7 @@ impl Sphere {
             scatter += offset * offset.transpose() * share;
             skew += offset * (offset.norm_squared() * share / 2.0);
         }
-        let spans_space = (scatter / scatter.trace()).determinant() > 1e-5;
+        let spans_space = (scatter / scatter.trace()).determinant() > LEAST_VOLUME;
         let centre = scatter.cholesky().filter(|_| spans_space)?.solve(&skew);
         let radius = (scatter.trace() + centre.norm_squared()).sqrt();
         radius.is_finite().then_some(Self { centre: mean + centre, radius })
@@ -73,6 +79,6 @@ pub fn in_mm(point: &Vec3) -> String {
 /// Drops points far from the others, since one wrong point can distort a least-squares sphere.
 fn without_outliers(points: &[Vec3]) -> Vec<Vec3> {
     let middle = Vec3::from_fn(|axis, _| median(points.iter().map(|p| p[axis])).unwrap_or(0.0));
-    let reach = Sphere::around(middle, points).map_or(0.0, |bulk| 2.5 * bulk.radius);
+    let reach = Sphere::around(middle, points).map_or(0.0, |bulk| OUTLIER_RADII * bulk.radius);
     points.iter().filter(|point| (*point - middle).norm() <= reach).copied().collect()
 }

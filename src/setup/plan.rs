@@ -23,6 +23,9 @@ const FEW_SENSORS: usize = 12;
 /// The pass band must end below this share of the sampling rate to leave room for the upper flank.
 /// It follows from the margins in `FlankSettings::beside`, as `0.45 / (1.125 · 1.1)` rounded down.
 const HIGHEST_EDGE_WITH_FLANKS: f64 = 0.36;
+/// Tracking needs a high-pass, or the dipoles would follow the electrodes' drift. This is the usual cut-off
+/// for ongoing EEG.
+const DEFAULT_HIGHPASS_HZ: f64 = 1.0;
 
 /// What the engine is for, which decides the defaults.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -265,7 +268,7 @@ impl Config {
         let filter = FilterSettings {
             highpass_hz: cutoff(
                 "highpass_hz",
-                self.filter.highpass_hz.or(tracking.then_some(1.0)),
+                self.filter.highpass_hz.or(tracking.then_some(DEFAULT_HIGHPASS_HZ)),
             )?,
             lowpass_hz: cutoff("lowpass_hz", self.filter.lowpass_hz)?,
             notch_hz: cutoff("notch_hz", self.filter.notch_hz)?,

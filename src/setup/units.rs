@@ -14,6 +14,11 @@ const SIZE_MARGIN: f64 = 2.0;
 /// than the next. A larger value refuses more inputs, and a smaller one guesses wrongly more often.
 /// It was chosen, not derived.
 const CLEAR_LEAD: f64 = 3.0;
+/// The unit is told from this many seconds, which hold several cycles of a rhythm and hardly delay the
+/// start.
+const PREVIEW_S: f64 = 0.5;
+/// At a very low rate it takes this many samples, since the size of fewer says little.
+const FEWEST_PREVIEW_SAMPLES: usize = 8;
 
 /// What is known about the signals of one kind of sensor.
 struct Scale {
@@ -139,7 +144,7 @@ pub struct Preview<'a> {
 
 /// How many samples from the start of the input tell its unit.
 pub fn preview_samples(rate_hz: f64) -> usize {
-    ((rate_hz / 2.0) as usize).max(8)
+    ((rate_hz * PREVIEW_S) as usize).max(FEWEST_PREVIEW_SAMPLES)
 }
 
 /// Sets each sensor's gain.

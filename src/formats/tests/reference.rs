@@ -110,7 +110,9 @@ fn check_recording(case: &Value, seconds: f64) {
     assert!(case["names"].is_null() || names(&loaded.header) == case["names"]);
     if !case["info"].is_null() {
         check_header(&loaded.header, &case["info"]);
-        assert_eq!(fif::read_header(path(case)).unwrap(), loaded.header);
+        // The time of the first sample stands with the samples, which `read_header` does not read.
+        let header = Header { first_time: None, ..loaded.header };
+        assert_eq!(fif::read_header(path(case)).unwrap(), header);
     }
 }
 

@@ -20,6 +20,8 @@ const HELD_VALUES: usize = 50_000_000;
 /// How long a sender may take to answer a clock query, or to send its first samples. The value was
 /// chosen generously.
 const START_TIMEOUT: Duration = Duration::from_secs(10);
+/// A stream with few channels queues at most this many samples, which is 100 s at 1 kHz.
+const MOST_QUEUED_SAMPLES: usize = 100_000;
 
 /// Samples one after the other, with a timestamp each.
 #[derive(Debug, Default)]
@@ -93,7 +95,7 @@ impl Connection {
     pub fn open(mut stream: Stream, rate_hz: Option<f64>) -> Result<Self> {
         stream.rate_hz = rate_hz.unwrap_or(stream.rate_hz);
         check_size(&stream)?;
-        let capacity = (QUEUED_VALUES / stream.channels).min(100_000);
+        let capacity = (QUEUED_VALUES / stream.channels).min(MOST_QUEUED_SAMPLES);
         let (inlet, xml) = Inlet::open(&stream, capacity)?;
         let header = stream_header::parse(&xml).map_err(|error| error.in_stream(&stream.name))?;
         let header = Header { rate_hz: stream.rate_hz, ..header };

@@ -18,6 +18,12 @@ const STALL: f64 = 0.5;
 const FIRST_PAUSE: f64 = 1.0;
 /// A pause may be this many times the usual one, a margin that was chosen to allow for jitter.
 const PAUSE_MARGIN: f64 = 1.5;
+/// A sample counts as only this share of the nominal period, so that a true rate up to a quarter above the
+/// nominal one builds up no backlog.
+const SHORTEST_PERIOD: f64 = 0.8;
+/// The backlog is counted up to this many times the allowed age. That is enough to exceed it, and is soon
+/// worked off.
+const MOST_BACKLOG: f64 = 1.25;
 
 /// What is known of a sample when it arrives.
 #[derive(Clone, Copy, Debug, Default)]
@@ -98,10 +104,8 @@ impl SenderTiming {
             self.age = UsualPeak::default();
         }
         self.pause.observe(now - arrived, now);
-        // A sample counts as only 0.8 periods, so that a true rate somewhat above the nominal one
-        // builds up no backlog.
-        let backlog = self.backlog + 0.8 / rate_hz - (time - before).max(0.0);
-        self.backlog = backlog.clamp(0.0, 1.25 * self.max_age);
+        let backlog = self.backlog + SHORTEST_PERIOD / rate_hz - (time - before).max(0.0);
+        self.backlog = backlog.clamp(0.0, MOST_BACKLOG * self.max_age);
         let usual_age = self.age.observe(now - time, now);
         // Timestamps that run ahead of the clock, as MNE-LSL's player makes them, do not keep a
         // sample fresh for longer.

@@ -15,6 +15,10 @@ pub use stream::{Ended, Offset};
 use crate::Result;
 use std::time::Duration;
 
+/// Readers get this long to take the last samples. It was chosen as ample for a local network, and short
+/// for the operator.
+const DRAIN_TIME: Duration = Duration::from_millis(500);
+
 /// Sets LSL up. The libraries read their settings once, so this comes before any other use.
 pub fn configure(reach: Reach) -> Result<()> {
     settings::prepare(reach)?.map_or(Ok(()), |text| library::load(&text))
@@ -24,6 +28,6 @@ pub fn configure(reach: Reach) -> Result<()> {
 /// and both discard the rest when an outlet is dropped.
 pub fn drain<'a>(outlets: impl IntoIterator<Item = &'a Outlet>) {
     if outlets.into_iter().any(Outlet::has_consumers) {
-        std::thread::sleep(Duration::from_millis(500));
+        std::thread::sleep(DRAIN_TIME);
     }
 }

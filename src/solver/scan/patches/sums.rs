@@ -20,8 +20,8 @@ impl WithSimd for OuterProducts<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        /// The sums of a tile of this size stay in registers while a run of samples goes by.
-        const TILE: [usize; 2] = [4, 4];
+        /// The sums of a square tile of this side stay in registers while a run of samples goes by.
+        const TILE: usize = 4;
         /// This many samples are added up before a tile is written to memory. Like the tile's size, the
         /// number was chosen, and does not affect which point wins.
         const RUN: usize = 12;
@@ -38,13 +38,13 @@ impl WithSimd for OuterProducts<'_> {
                         .as_chunks()
                         .0[0];
                 }
-                for row in 0..DEPTH / TILE[0] {
+                for row in 0..DEPTH / TILE {
                     for column in 0..=row {
-                        let (row, column) = (row * TILE[0], column * TILE[1]);
-                        let mut tile = [[zeros[0]; TILE[1]]; TILE[0]];
+                        let (row, column) = (row * TILE, column * TILE);
+                        let mut tile = [[zeros[0]; TILE]; TILE];
                         for z in &run[..count] {
-                            for i in 0..TILE[0] {
-                                for j in 0..TILE[1] {
+                            for i in 0..TILE {
+                                for j in 0..TILE {
                                     tile[i][j] =
                                         simd.mul_add_e_f32s(z[row + i], z[column + j], tile[i][j]);
                                 }
