@@ -23,10 +23,10 @@ pub fn check_rate(rate_hz: f64) -> Result<f64> {
     ))
 }
 
-pub fn add_marker(markers: &mut Vec<Marker>, time: f64, text: String) -> Result<()> {
+pub fn add_marker(markers: &mut Vec<Marker>, time: f64, duration: f64, text: String) -> Result<()> {
     if markers.len() == limits::MARKERS {
         return Err(too_large("markers", limits::MARKERS));
     }
-    markers.push(Marker { time, duration: 0.0, text });
+    markers.push(Marker { time, duration, text });
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! The sensors to fit and their lead field, from a forward solution or a built-in model.
 
 use super::anatomy::Coregistered;
-use super::header::{check_grades, no_match};
+use super::header::{check_grades, mean_shift, no_match};
 use super::labels::{self, names};
 use crate::config::{Config, EEG, Head, MEG, SensorChoice};
 use crate::formats::fif::{self, Forward};
@@ -239,11 +239,7 @@ fn report_unmatched(
 }
 
 fn warn_of_misplaced_sensors(header: &Header, sensors: &[Sensor], file: &str) {
-    let shift = |sensor: &Sensor| {
-        Some((head::sensor_position(header, sensor.column)? - sensor.position?).norm())
-    };
-    let shifts: Vec<_> = sensors.iter().filter_map(shift).collect();
-    let mean = shifts.iter().sum::<f64>() / shifts.len().max(1) as f64;
+    let mean = mean_shift(header, sensors.iter().map(|sensor| (sensor.column, sensor.position)));
     if mean > MISPLACED {
         warn!(
             "the input's sensors lie {:.0} mm from those of {file} on average, and the dipoles \

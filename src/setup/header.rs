@@ -5,7 +5,7 @@ use super::{caps, references};
 use crate::config::Input;
 use crate::formats::fif;
 use crate::formats::sensor::coils_in_band;
-use crate::model::{Channel, ChannelKind, Header, Placement};
+use crate::model::{Channel, ChannelKind, Header, Placement, Vec3};
 use crate::{Error, Result, head, limits};
 use std::path::Path;
 
@@ -145,11 +145,9 @@ fn adopt(header: &mut Header, old: &[&str], mut info: Header, path: &Path) -> Re
 fn warn_of_replaced_positions(own: &Header, adopted: &Header, file: &str) {
     /// Two measurements of a head that has not moved differ by less than this many metres.
     const SAME_POSITION: f64 = 0.003;
-    let shift = |column| {
-        Some((head::sensor_position(own, column)? - head::sensor_position(adopted, column)?).norm())
-    };
-    let shifts: Vec<_> = (0..own.channels.len()).filter_map(shift).collect();
-    let mean = shifts.iter().sum::<f64>() / shifts.len().max(1) as f64;
+    let places =
+        (0..own.channels.len()).map(|column| (column, head::sensor_position(adopted, column)));
+    let mean = mean_shift(own, places);
     if mean > SAME_POSITION && head::doubt_head_position(own).is_none() {
         tracing::warn!(
             "the input's own header and {file} differ by {:.0} mm on average in where the sensors are \
@@ -157,6 +155,16 @@ fn warn_of_replaced_positions(own: &Header, adopted: &Header, file: &str) {
             mean * 1e3
         );
     }
+}
+
+/// The mean distance in metres between the header's sensors and other `places`, each with its column.
+/// A sensor that lacks either position does not count.
+pub fn mean_shift(header: &Header, places: impl Iterator<Item = (usize, Option<Vec3>)>) -> f64 {
+    let shift = |(column, place): (usize, Option<Vec3>)| {
+        Some((head::sensor_position(header, column)? - place?).norm())
+    };
+    let shifts: Vec<_> = places.filter_map(shift).collect();
+    shifts.iter().sum::<f64>() / shifts.len().max(1) as f64
 }
 
 /// The error for a file none of whose channels is in the input.

@@ -1,6 +1,7 @@
 """`DIPTRACK_BIN` names the binary under test, and `DIPTRACK_DATA` the folder of recordings."""
 
 import contextlib
+import logging
 import os
 from pathlib import Path
 
@@ -27,3 +28,13 @@ def data() -> Path:
     if "DIPTRACK_DATA" not in os.environ:
         pytest.skip("needs the recordings in DIPTRACK_DATA")
     return Path(os.environ["DIPTRACK_DATA"]).resolve()
+
+
+@pytest.fixture
+def only_warnings(caplog):
+    """Leaves in `caplog` nothing but diptrack's warnings."""
+    import mne
+
+    caplog.set_level(logging.WARNING, "diptrack")
+    with mne.use_log_level("error"):
+        yield

@@ -1,6 +1,5 @@
 """What users of MNE-Python, MNE-LSL and pyxdf expect, and the guide from an MRI to a live run."""
 
-import logging
 import struct
 import subprocess
 import sys
@@ -19,12 +18,7 @@ from harness import DEADLINE_S, Program, open_inlet, wait_for
 EXAMPLES = Path(__file__).parents[2] / "examples"
 COARSE = {"head": {"grid": {"spacing_mm": 12}}}
 
-
-@pytest.fixture(autouse=True)
-def only_warnings(caplog):
-    caplog.set_level(logging.WARNING, "diptrack")
-    with mne.use_log_level("error"):
-        yield
+pytestmark = pytest.mark.usefixtures("only_warnings")
 
 
 @pytest.fixture

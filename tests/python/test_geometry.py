@@ -1,7 +1,5 @@
 """Wrong geometry is put right or named. The truth is a dipole in MNE-Python's sphere model."""
 
-import logging
-
 import mne
 import numpy as np
 import pytest
@@ -12,12 +10,7 @@ CENTRE = np.array([0, 0, 0.04])
 TRUTH = np.array([0.04, 0.02, 0.08])
 COARSE = {"head": {"grid": {"spacing_mm": 10}}}
 
-
-@pytest.fixture(autouse=True)
-def only_warnings(caplog):
-    caplog.set_level(logging.WARNING, "diptrack")
-    with mne.use_log_level("error"):
-        yield
+pytestmark = pytest.mark.usefixtures("only_warnings")
 
 
 def cap(name="biosemi64"):

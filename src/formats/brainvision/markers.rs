@@ -31,13 +31,13 @@ pub fn read(path: &Path, rate_hz: f64) -> Result<Vec<Marker>> {
             // Every recording opens with a segment, which is no event.
             Ok(..=1.0) if kind.eq_ignore_ascii_case("New Segment") => {}
             Ok(sample) if !ends_in_position => {
+                let duration = length.parse().map_or(0.0, |samples: f64| samples / rate_hz);
                 add_marker(
                     &mut markers,
                     (sample - 1.0) / rate_hz,
+                    duration,
                     format!("{kind}/{description}"),
                 )?;
-                let duration = length.parse().map_or(0.0, |samples: f64| samples / rate_hz);
-                markers.last_mut().into_iter().for_each(|marker| marker.duration = duration);
             }
             _ => broken += 1,
         }

@@ -70,8 +70,7 @@ fn annotations(layout: &Layout, input: &mut Input) -> Result<(f64, Vec<Marker>)>
             let start = *start.get_or_insert_with(|| record_onset(&bytes).unwrap_or(0.0));
             for (onset, duration, texts) in lists(&bytes) {
                 for text in texts.filter(|text| !text.is_empty()) {
-                    add_marker(&mut markers, onset - start, utf8_or_latin1(text))?;
-                    markers.last_mut().into_iter().for_each(|marker| marker.duration = duration);
+                    add_marker(&mut markers, onset - start, duration, utf8_or_latin1(text))?;
                 }
             }
         }

@@ -153,7 +153,12 @@ impl Session {
         } else if chunk.stream == USED_MARKERS.id {
             (0..count).try_for_each(|_| {
                 let (time, size) = (chunk::timestamp(input)?, chunk::count(input)?);
-                add_marker(&mut self.markers, time.unwrap_or(f64::NAN), read_text(input, size)?)
+                add_marker(
+                    &mut self.markers,
+                    time.unwrap_or(f64::NAN),
+                    0.0,
+                    read_text(input, size)?,
+                )
             })
         } else if let Some(connection) = self.connections.get_mut(&chunk.stream)
             && connection.encoding.is_some()

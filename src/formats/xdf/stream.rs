@@ -260,6 +260,6 @@ impl Stream {
                 return Ok(());
             }
         }
-        if text.is_empty() { Ok(()) } else { add_marker(&mut self.markers, time, text) }
+        if text.is_empty() { Ok(()) } else { add_marker(&mut self.markers, time, 0.0, text) }
     }
 }

@@ -112,6 +112,14 @@ fn choose(named: Option<&StreamChoice>, streams: &[Stream]) -> Result<Option<Str
     StreamChoice::default().markers(&others)
 }
 
+/// The warning while no marker stream is in reach. It lists the streams of text that could be named.
+fn not_found(named: Option<&StreamChoice>, streams: &[Stream]) -> String {
+    let wanted = named.map_or("one of type \"Markers\"".into(), ToString::to_string);
+    let others = list(streams.iter().filter(|s| s.is_text() && StreamChoice::default().matches(s)));
+    let hint = if others.is_empty() { "" } else { "; events.stream can name one of these:" };
+    format!("no marker stream found: waiting for {wanted}{hint}{others}")
+}
+
 struct MarkerReader {
     /// `None` if the markers are only recorded.
     events: Option<Events>,
@@ -149,22 +157,7 @@ impl MarkerReader {
             match chosen {
                 Ok((Some(stream), _)) => return Some(stream),
                 Ok(_) if self.is_optional => {}
-                Ok((None, streams)) => {
-                    let wanted = self
-                        .named
-                        .as_ref()
-                        .map_or("one of type \"Markers\"".into(), ToString::to_string);
-                    let others = match list(
-                        streams
-                            .iter()
-                            .filter(|s| s.is_text() && StreamChoice::default().matches(s)),
-                    ) {
-                        none if none.is_empty() => none,
-                        others => format!("; events.stream can name one of these:{others}"),
-                    };
-                    self.log_once
-                        .warn(format!("no marker stream found: waiting for {wanted}{others}"));
-                }
+                Ok((None, streams)) => self.log_once.warn(not_found(self.named.as_ref(), &streams)),
                 Err(error) => self.log_once.warn(error),
             }
         }
