@@ -42,6 +42,8 @@ def amplifier(box):
             chunk = np.c_[volts + rng.normal(0, 0.3, volts.shape), codes].astype("f4")
             outlet.push_chunk(chunk, times[-1])
             start += 5 / RATE
+        # liblsl can crash as it destroys an outlet, so let the last chunk leave first.
+        time.sleep(0.2)
 
     thread = threading.Thread(target=send)
     thread.start()
