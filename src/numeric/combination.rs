@@ -4,54 +4,67 @@ use super::simd::Real;
 use pulp::{Arch, Simd, WithSimd};
 use std::ops::{Add, Mul};
 
+/// So many registers are summed at a time. That is enough to keep the processor busy, and half of
+/// what AVX2 has.
+const REGISTERS: usize = 8;
+
 /// `sum += Σ factor · vector`. No vector may be shorter than the sum.
-pub fn add_combination<T, U>(sum: &mut [T], terms: &[(T, &[U])])
+pub fn add_combination<T>(sum: &mut [T], terms: &[(T, &[T])])
 where
     T: Real + Add<Output = T> + Mul<Output = T>,
-    U: Copy + Into<T>,
 {
     Arch::new().dispatch(Combination { sum, terms });
 }
 
-struct Combination<'a, T, U> {
+struct Combination<'a, T> {
     sum: &'a mut [T],
-    terms: &'a [(T, &'a [U])],
+    terms: &'a [(T, &'a [T])],
 }
 
-impl<T, U> WithSimd for Combination<'_, T, U>
-where
-    T: Real + Add<Output = T> + Mul<Output = T>,
-    U: Copy + Into<T>,
-{
+impl<T: Real + Add<Output = T> + Mul<Output = T>> WithSimd for Combination<'_, T> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, _: S) {
-        let done = self.add_pieces::<32>(0);
-        let done = self.add_pieces::<8>(done);
-        self.add_pieces::<1>(done);
+    fn with_simd<S: Simd>(self, simd: S) {
+        match T::registers::<S>(self.sum).len() {
+            REGISTERS.. => self.add_pieces::<S, REGISTERS>(simd),
+            2.. => self.add_pieces::<S, 2>(simd),
+            _ => {
+                for &(factor, vector) in self.terms {
+                    let pairs = self.sum.iter_mut().zip(vector);
+                    pairs.for_each(|(sum, &value)| *sum = *sum + factor * value);
+                }
+            }
+        }
     }
 }
 
-impl<T, U> Combination<'_, T, U>
-where
-    T: Real + Add<Output = T> + Mul<Output = T>,
-    U: Copy + Into<T>,
-{
-    /// Adds to as many whole pieces of `N` values as there are from `first` on, and returns their end.
+impl<T: Real> Combination<'_, T> {
+    /// Works on `N` registers at a time. The last piece may overlap the one before, so it is summed
+    /// first and written last.
     #[inline(always)]
-    fn add_pieces<const N: usize>(&mut self, mut first: usize) -> usize {
-        for piece in self.sum[first..].as_chunks_mut::<N>().0 {
-            let mut total = *piece;
-            for &(factor, vector) in self.terms {
-                let vector = &vector[first..][..N];
-                for n in 0..N {
-                    total[n] = total[n] + factor * vector[n].into();
-                }
-            }
-            (*piece, first) = (total, first + N);
+    fn add_pieces<S: Simd, const N: usize>(self, simd: S) {
+        let size = N * size_of::<T::Register<S>>() / size_of::<T>();
+        let last = self.sum.len() - size;
+        let end = self.total::<S, N>(simd, last);
+        for first in (0..last).step_by(size) {
+            let piece = self.total::<S, N>(simd, first);
+            T::registers_mut::<S>(&mut self.sum[first..])[..N].copy_from_slice(&piece);
         }
-        first
+        T::registers_mut::<S>(&mut self.sum[last..]).copy_from_slice(&end);
+    }
+
+    /// `N` registers of the result, from the value `first` on.
+    #[inline(always)]
+    fn total<S: Simd, const N: usize>(&self, simd: S, first: usize) -> [T::Register<S>; N] {
+        let mut piece = T::registers::<S>(&self.sum[first..]).as_chunks::<N>().0[0];
+        for &(factor, vector) in self.terms {
+            let values = &T::registers::<S>(&vector[first..])[..N];
+            for n in 0..N {
+                T::add_product(simd, &mut piece[n], T::splat(simd, factor), values[n]);
+            }
+        }
+        piece
     }
 }
 
@@ -61,8 +74,8 @@ mod tests {
 
     #[test]
     fn any_length_and_number_of_terms_equals_the_plain_sum() {
-        for (length, count) in [(1, 1), (7, 0), (43, 32), (75, 33), (96, 70)] {
-            let vector = |n: usize| Vec::from_iter((0..length).map(|i| ((i * n) % 7) as f32));
+        for (length, count) in [(1, 1), (7, 0), (43, 32), (75, 33), (96, 70), (128, 3)] {
+            let vector = |n: usize| Vec::from_iter((0..length).map(|i| ((i * n) % 7) as f64));
             let vectors: Vec<_> = (0..count).map(vector).collect();
             let mut sum = vec![1.0; length];
             add_combination(

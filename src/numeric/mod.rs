@@ -14,9 +14,9 @@ pub use dense::{
     add_scaled, cholesky, convert, dot, eigen, largest_eigenvalue, longest_combination, scale,
     solve_cholesky, sorted_eigen,
 };
-pub use integers::{IntegerPanels, PANEL, RoundedVectors, UNIT, round_unit, rounding_error};
+pub use integers::{IntegerPanels, PANEL, RoundedVectors, round_column};
 pub use panels::{Panels, Strided, accumulate, panel_height};
-pub use products::for_each_product;
+pub use products::{add_outer_products, for_each_product};
 #[cfg(test)]
 pub use simd::every_arch;
 pub(crate) use simd::unrolled;

@@ -87,6 +87,7 @@ impl<T: Real> WithSimd for Product<'_, T> {
         while done < self.count {
             done += match self.count - done {
                 10.. if S::REGISTER_COUNT >= 32 => self.run::<S, 10>(simd, done),
+                7 if S::REGISTER_COUNT >= 32 => self.run::<S, 7>(simd, done),
                 8 | 7 | 4 => self.run::<S, 4>(simd, done),
                 6.. => self.run::<S, 6>(simd, done),
                 5 => self.run::<S, 5>(simd, done),
@@ -116,6 +117,16 @@ impl<T: Real> Panels<T> {
             }
         }
         Self { arch, columns, values }
+    }
+
+    /// Replaces a column. `values` must have the padding of [`Vectors`].
+    pub fn set_column(&mut self, column: usize, values: &[T]) {
+        let height = panel_height::<T>(self.arch);
+        for (panel, values) in
+            self.values.chunks_mut(height * self.columns).zip(values.chunks(height))
+        {
+            panel[column * height..][..height].copy_from_slice(values);
+        }
     }
 
     pub fn columns(&self) -> usize {

@@ -1,5 +1,6 @@
 //! The inner products of up to three vectors with many others.
 
+use super::vectors::Vectors;
 use pulp::{Arch, Simd, WithSimd};
 use std::array::from_fn;
 
@@ -36,6 +37,70 @@ fn some_products<const N: usize>(
     };
     products.into_iter().enumerate().for_each(|(n, products)| report(n, products));
     N
+}
+
+/// `sums[k] += Σ factor · other · (otherᵀ vectors[k])` over four `others`, for each `k` below `count`. So
+/// few stay in the fastest cache between their two uses. They must have the padding of [`Vectors`].
+pub fn add_outer_products(
+    vectors: &Vectors<f64>,
+    others: [&[f64]; 4],
+    factors: [f64; 4],
+    sums: &mut Vectors<f64>,
+    count: usize,
+) {
+    let stride = vectors.stride();
+    let groups =
+        vectors.padded(count).chunks(2 * stride).zip(sums.padded_mut(count).chunks_mut(2 * stride));
+    for (vectors, sums) in groups {
+        match vectors.split_at(stride) {
+            (one, []) => Arch::new().dispatch(OuterProducts {
+                products: Products([one], others),
+                factors,
+                sums,
+            }),
+            (one, two) => Arch::new().dispatch(OuterProducts {
+                products: Products([one, two], others),
+                factors,
+                sums,
+            }),
+        }
+    }
+}
+
+struct OuterProducts<'a, const K: usize> {
+    products: Products<'a, K, 4>,
+    factors: [f64; 4],
+    sums: &'a mut [f64],
+}
+
+impl<const K: usize> WithSimd for OuterProducts<'_, K> {
+    type Output = ();
+
+    #[inline(always)]
+    #[expect(clippy::needless_range_loop, reason = "plain loops of fixed length stay in registers")]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (sums, registers) =
+            (S::as_mut_simd_f64s(self.sums).0, self.products.0[0].len() / S::F64_LANES);
+        let mut others: [&[S::f64s]; 4] = [&[]; 4];
+        for n in 0..4 {
+            others[n] = &S::as_simd_f64s(self.products.1[n]).0[..registers];
+        }
+        let products = self.products.with_simd(simd);
+        for k in 0..K {
+            let mut weights = [simd.splat_f64s(0.0); 4];
+            for n in 0..4 {
+                weights[n] = simd.splat_f64s(self.factors[n] * products[n][k]);
+            }
+            let sums = &mut sums[k * registers..][..registers];
+            for index in 0..registers {
+                let mut sum = sums[index];
+                for n in 0..4 {
+                    sum = simd.mul_add_e_f64s(weights[n], others[n][index], sum);
+                }
+                sums[index] = sum;
+            }
+        }
+    }
 }
 
 struct Products<'a, const K: usize, const N: usize>([&'a [f64]; K], [&'a [f64]; N]);

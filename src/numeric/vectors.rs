@@ -75,6 +75,11 @@ impl<T: Real> Vectors<T> {
         &self.values[..count * self.stride]
     }
 
+    /// One vector with its padding.
+    pub fn with_padding(&self, index: usize) -> &[T] {
+        &self.values[index * self.stride..][..self.stride]
+    }
+
     pub fn padded_mut(&mut self, count: usize) -> &mut [T] {
         &mut self.values[..count * self.stride]
     }

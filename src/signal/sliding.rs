@@ -21,6 +21,10 @@ impl<T: Real> History<T> {
     pub fn capacity(&self) -> usize {
         self.0.count()
     }
+
+    pub fn with_padding(&self, at: u64) -> &[T] {
+        self.0.with_padding((at % self.capacity() as u64) as usize)
+    }
 }
 
 impl<T: Real> Index<u64> for History<T> {

@@ -5,7 +5,7 @@
 
 use super::covariance::SlidingCovariance;
 pub use super::sliding::History;
-use crate::numeric::{Real, Vectors, add_combination, convert, dot, for_each_product};
+use crate::numeric::{Real, Vectors, add_outer_products, convert, dot, for_each_product};
 use pulp::Arch;
 use std::array::from_fn;
 use std::ops::Range;
@@ -147,26 +147,11 @@ impl Window {
             _ if count == 0 => {}
             Sums::Covariance(covariance) => covariance.add_half(inputs, outputs, count),
             Sums::Gram { .. } => {
-                /// So many samples stay in the fastest cache between their two uses.
-                const RUN: usize = 8;
-                for start in self.span().step_by(RUN) {
-                    let samples: [_; RUN] = from_fn(|n| &self.samples[start + n as u64]);
-                    let length = RUN.min((self.span.end - start) as usize);
-                    for first in (0..count).step_by(3) {
-                        let inputs = &inputs.three_from(first)[..3.min(count - first)];
-                        let mut products = [[0.0; 3]; RUN];
-                        for_each_product(
-                            inputs,
-                            length,
-                            |n| samples[n],
-                            |n, found| products[n] = found,
-                        );
-                        for index in 0..inputs.len() {
-                            let terms: [_; RUN] =
-                                from_fn(|n| (0.5 * products[n][index], samples[n]));
-                            add_combination(&mut outputs[first + index], &terms[..length]);
-                        }
-                    }
+                for start in self.span().step_by(4) {
+                    let samples = from_fn(|n| self.samples.with_padding(start + n as u64));
+                    let factors =
+                        from_fn(|n| if start + (n as u64) < self.span.end { 0.5 } else { 0.0 });
+                    add_outer_products(inputs, samples, factors, outputs, count);
                 }
             }
         }

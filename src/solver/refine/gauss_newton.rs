@@ -11,7 +11,9 @@
 
 use super::interpolate::LocalFields;
 use crate::model::Vec3;
-use crate::numeric::{Vectors, add_scaled, cholesky, dot, for_each_product, solve_cholesky};
+use crate::numeric::{
+    Vectors, add_scaled, cholesky, convert, dot, for_each_product, solve_cholesky,
+};
 use crate::solver::scan::{Residual, Search, Source, SourceSpace, Sources, Span};
 
 /// A dipole may be this many grid spacings from its grid point. That is `√3 / 2`, the distance to a
@@ -140,13 +142,10 @@ impl GaussNewton {
     ) {
         let (width, size) = (self.width, sources.len() * self.width);
         for (index, source) in sources.iter().enumerate() {
-            let field = self.fields.around(space, source.point);
+            let found = self.fields.derivatives(space, source);
             for parameter in 0..width {
                 let derivative = &mut self.derivatives[index * width + parameter];
-                match parameter {
-                    0..3 => field.slope(&source.offset, &source.weights, parameter, derivative),
-                    _ => field.field(&source.offset, &Vec3::ith(parameter - 3, 1.0), derivative),
-                }
+                convert(derivative, &found[parameter]);
                 // The ridge is on topographies of unit length, so a change of length counts for nothing.
                 add_scaled(derivative, -dot(derivative, &source.topography), &source.topography);
             }
@@ -262,7 +261,7 @@ impl GaussNewton {
                 .iter_mut()
                 .zip(&step[3..])
                 .for_each(|(weight, step)| *weight += share * step);
-            evaluate(&mut self.fields, space, source);
+            self.fields.evaluate(space, source);
         }
         sources.unsettle();
     }
@@ -285,14 +284,14 @@ impl GaussNewton {
         {
             source.weights = space.to_weights(point) * self.moment(space, source);
             (source.point, source.offset) = (point, offset_from(point));
-            evaluate(&mut self.fields, space, source);
+            self.fields.evaluate(space, source);
         }
     }
 
     /// Puts a source at this offset from its grid point, with the moment that it has.
     pub fn shift(&mut self, space: &SourceSpace, source: &mut Source, offset: Vec3) {
         source.offset = offset;
-        evaluate(&mut self.fields, space, source);
+        self.fields.evaluate(space, source);
     }
 
     pub fn position(&self, space: &SourceSpace, source: &Source) -> Vec3 {
@@ -304,15 +303,6 @@ impl GaussNewton {
         let moment = space.to_moment(source.point) * source.weights;
         self.fields.around(space, source.point).detectable_part(&source.offset, &moment)
     }
-}
-
-fn evaluate(fields: &mut LocalFields, space: &SourceSpace, source: &mut Source) {
-    fields.around(space, source.point).field(
-        &source.offset,
-        &source.weights,
-        &mut source.topography,
-    );
-    source.take_new_topography();
 }
 
 /// The smallest squared sine between a topography and the span of the others.

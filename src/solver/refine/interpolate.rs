@@ -5,11 +5,10 @@
 //! so it works alike for spheres and for loaded models.
 
 use crate::model::Vec3;
-use crate::numeric::{Real, Vectors, add_combination};
-use crate::solver::scan::{NEIGHBOURS, SourceSpace};
+use crate::numeric::{Panels, Vectors, add_combination, convert};
+use crate::solver::scan::{NEIGHBOURS, Source, SourceSpace};
 use nalgebra::{Matrix3, SMatrix, SVector};
 use std::array::from_fn;
-use std::ops::{Add, Mul};
 
 /// A quadratic in three coordinates has this many terms beside the constant one.
 const TERMS: usize = 9;
@@ -40,8 +39,8 @@ fn slopes(at: &Vec3, axis: usize) -> Terms {
 pub struct LocalField {
     point: Option<usize>,
     directions: usize,
-    /// Vector `term · directions + direction`. The constant term comes last.
-    coefficients: Vectors<f32>,
+    /// Column `term · directions + direction`. The constant term comes last.
+    coefficients: Panels<f32>,
     /// The same for the projector onto the moments that give a field.
     detectable: [Matrix3<f64>; TERMS + 1],
 }
@@ -51,32 +50,38 @@ impl LocalField {
         Self {
             point: None,
             directions: space.directions(),
-            coefficients: Vectors::zeros((TERMS + 1) * space.directions(), space.rank()),
+            coefficients: Panels::new(
+                space.arch,
+                space.rank(),
+                (TERMS + 1) * space.directions(),
+                |_, _| 0.0,
+            ),
             detectable: [Matrix3::zeros(); TERMS + 1],
         }
     }
 
-    /// `differences` is room for a vector per neighbour.
+    /// `differences` is room for a vector per neighbour, and `sum` for one more.
     fn fit(
         &mut self,
         space: &SourceSpace,
         spacing: f64,
         point: usize,
         differences: &mut Vectors<f32>,
+        sum: &mut Vectors<f32>,
     ) {
         let (k, neighbours) = (self.directions, space.neighbours().of(point));
         let offsets =
             neighbours.map(|other| (space.points()[other] - space.points()[point]) / spacing);
         let detectable = |point| space.to_moment(point) * space.to_weights(point);
         self.point = Some(point);
-        self.coefficients.padded_mut((TERMS + 1) * k).fill(0.0);
         self.detectable = [Matrix3::zeros(); TERMS + 1];
         self.detectable[TERMS] = detectable(point);
         let shares = least_squares(&offsets);
         let mixings = neighbours.map(|other| space.to_weights(other) * space.to_moment(point));
         for direction in 0..k {
             let own = space.basis(point, direction);
-            self.coefficients[TERMS * k + direction].copy_from_slice(own);
+            sum[0].copy_from_slice(own);
+            self.coefficients.set_column(TERMS * k + direction, sum.padded(1));
             differences.padded_mut(NEIGHBOURS).fill(0.0);
             for (n, (&other, mixing)) in neighbours.iter().zip(&mixings).enumerate() {
                 let terms: [_; 4] = from_fn(|term| match term.checked_sub(1) {
@@ -87,9 +92,16 @@ impl LocalField {
                 });
                 add_combination(&mut differences[n], &terms[..=k]);
             }
-            for (term, vector) in (0..TERMS).map(|term| (term, term * k + direction)) {
-                let terms: [_; NEIGHBOURS] = from_fn(|n| (shares[n][term] as f32, &differences[n]));
-                add_nonzero(&mut self.coefficients[vector], terms);
+            for term in 0..TERMS {
+                // On a lattice, many of the shares are zero.
+                let (mut terms, mut count) = ([(0.0, own); NEIGHBOURS], 0);
+                for (n, shares) in shares.iter().enumerate() {
+                    terms[count] = (shares[term] as f32, &differences[n]);
+                    count += usize::from(shares[term] != 0.0);
+                }
+                sum[0].fill(0.0);
+                add_combination(&mut sum[0], &terms[..count]);
+                self.coefficients.set_column(term * k + direction, sum.padded(1));
             }
         }
         for (other, shares) in neighbours.into_iter().zip(shares) {
@@ -101,28 +113,6 @@ impl LocalField {
         }
     }
 
-    fn combine(&self, factors: &Terms, constant: f64, weights: &Vec3, field: &mut [f64]) {
-        field.fill(0.0);
-        let mut terms: [(f64, &[f32]); 3 * (TERMS + 1)] = [(0.0, &[]); _];
-        for (term, factor) in factors.iter().chain([&constant]).enumerate() {
-            for direction in 0..self.directions {
-                let index = term * self.directions + direction;
-                terms[index] = (factor * weights[direction], &self.coefficients[index]);
-            }
-        }
-        add_nonzero(field, terms);
-    }
-
-    /// The field at `offset` of the moment that `weights` stand for at the grid point.
-    pub fn field(&self, offset: &Vec3, weights: &Vec3, field: &mut [f64]) {
-        self.combine(&terms(offset), 1.0, weights, field);
-    }
-
-    /// The derivative of [`Self::field`] along an axis.
-    pub fn slope(&self, offset: &Vec3, weights: &Vec3, axis: usize, slope: &mut [f64]) {
-        self.combine(&slopes(offset, axis), 0.0, weights, slope);
-    }
-
     /// The part of a moment that gives a field at `offset`.
     pub fn detectable_part(&self, offset: &Vec3, moment: &Vec3) -> Vec3 {
         let factors = terms(offset);
@@ -132,19 +122,6 @@ impl LocalField {
             .map(|(part, &factor)| part * moment * factor)
             .sum()
     }
-}
-
-/// Adds the terms whose factor is not zero. Many are, on a lattice and for a derivative.
-fn add_nonzero<T, const N: usize>(sum: &mut [T], mut terms: [(T, &[f32]); N])
-where
-    T: Real + Add<Output = T> + Mul<Output = T> + From<f32>,
-{
-    let mut count = 0;
-    for index in 0..N {
-        terms[count] = terms[index];
-        count += usize::from(terms[index].0.into() != 0.0);
-    }
-    add_combination(sum, &terms[..count]);
 }
 
 /// Each neighbour's share in each coefficient. Near ones count most, since the cubic rest grows with distance.
@@ -166,12 +143,53 @@ pub struct LocalFields {
     pub spacing: f64,
     recent: Vec<LocalField>,
     differences: Vectors<f32>,
+    /// The weights of a quadratic's coefficients for up to six fields, and those fields.
+    factors: Vectors<f32>,
+    fields: Vectors<f32>,
 }
 
 impl LocalFields {
     pub fn new(space: &SourceSpace, spacing: f64, dipoles: usize) -> Self {
         let recent = (0..4 * dipoles + 2).map(|_| LocalField::new(space)).collect();
-        Self { spacing, recent, differences: Vectors::zeros(NEIGHBOURS, space.rank()) }
+        Self {
+            spacing,
+            recent,
+            differences: Vectors::zeros(NEIGHBOURS, space.rank()),
+            factors: Vectors::zeros(6, (TERMS + 1) * space.directions()),
+            fields: Vectors::zeros(6, space.rank()),
+        }
+    }
+
+    /// Gives the source the topography of its offset and weights.
+    pub fn evaluate(&mut self, space: &SourceSpace, source: &mut Source) {
+        self.set_factors(0, &terms(&source.offset), 1.0, &source.weights);
+        self.combine(space, source.point, 1);
+        convert(&mut source.topography, &self.fields[0]);
+        source.take_new_topography();
+    }
+
+    /// The derivatives of a source's field by the three coordinates of its offset, and then by its weights.
+    pub fn derivatives(&mut self, space: &SourceSpace, source: &Source) -> &Vectors<f32> {
+        for axis in 0..3 {
+            self.set_factors(axis, &slopes(&source.offset, axis), 0.0, &source.weights);
+            self.set_factors(3 + axis, &terms(&source.offset), 1.0, &Vec3::ith(axis, 1.0));
+        }
+        self.combine(space, source.point, 3 + space.directions());
+        &self.fields
+    }
+
+    fn set_factors(&mut self, index: usize, terms: &Terms, constant: f64, weights: &Vec3) {
+        let directions = self.factors.dimension() / (TERMS + 1);
+        for (factors, term) in
+            self.factors[index].chunks_mut(directions).zip(terms.iter().chain([&constant]))
+        {
+            factors.iter_mut().zip(weights).for_each(|(to, weight)| *to = (term * weight) as f32);
+        }
+    }
+
+    fn combine(&mut self, space: &SourceSpace, point: usize, count: usize) {
+        self.around(space, point);
+        self.recent[0].coefficients.multiply(&self.factors, &mut self.fields, count);
     }
 
     pub fn around(&mut self, space: &SourceSpace, point: usize) -> &LocalField {
@@ -179,7 +197,7 @@ impl LocalFields {
         let last = self.recent.len() - 1;
         self.recent[..=known.unwrap_or(last)].rotate_right(1);
         if known.is_none() {
-            self.recent[0].fit(space, self.spacing, point, &mut self.differences);
+            self.recent[0].fit(space, self.spacing, point, &mut self.differences, &mut self.fields);
         }
         &self.recent[0]
     }

@@ -53,7 +53,7 @@ impl Index {
             IndexKind::Patches => Self::Patches(Arc::new(Patches::new(arch, points, columns))),
             _ => {
                 let truncates = kind == IndexKind::FlatTruncated;
-                Self::Flat(Arc::new(RoundedLeadField::new(arch, columns, truncates)))
+                Self::Flat(Arc::new(RoundedLeadField::new(arch, points, columns, truncates)))
             }
         }
     }

@@ -1,5 +1,5 @@
 //! The flat index, for grids of moderate size. It bounds the score of every grid point in one pass over
-//! a copy of the lead field in 16-bit integers. [`crate::solver::scan`] explains the terms.
+//! a copy of the lead field in 8-bit integers. [`crate::solver::scan`] explains the terms.
 //!
 //! Each point keeps a running sum `LᵀCL`, the window's covariance as its own topographies see it. A scan
 //! then multiplies the lead field only with the hop's new samples, and with the topography and the image
@@ -16,8 +16,8 @@ use super::projections::{BATCH, Projections, Target};
 use super::sweeper::{Scan, Sweeper};
 use crate::numeric::{PANEL, RoundedVectors, Vectors};
 use crate::signal::SlidingSum;
-use pulp::Arch;
-use rounded::error_of;
+use pulp::{Arch, Simd, WithSimd};
+use rounded::{Sector, error_mut, error_of};
 use std::ops::Range;
 use std::sync::Arc;
 use sums::OuterProducts;
@@ -65,20 +65,26 @@ impl FlatSweeper {
 
 impl Sweeper for FlatSweeper {
     fn affordable_scans(&self) -> f64 {
-        AFFORDABLE_VALUES / self.field.panels.values() as f64
+        AFFORDABLE_VALUES / self.field.values() as f64
     }
 
     fn project(&mut self, inputs: &Vectors<f32>, outputs: &mut Vectors<f32>, targets: &[Target]) {
-        let inputs = self.field.rotation.as_ref().map_or(inputs, |rotation| {
-            rotation.multiply(inputs, &mut self.rotated, targets.len());
-            &self.rotated
-        });
-        self.rounded.clear();
-        for (index, &Target { place, is_precise }) in targets.iter().enumerate() {
-            outputs[place][self.field.rows() - 1] =
-                self.rounded.push(&inputs[index], place, is_precise);
+        targets.iter().for_each(|target| *error_mut(&mut outputs[target.place]) = 0.0);
+        for sector in &self.field.sectors {
+            let inputs = sector.rotation.as_ref().map_or(inputs, |rotation| {
+                rotation.multiply(inputs, &mut self.rotated, targets.len());
+                &self.rotated
+            });
+            self.rounded.clear();
+            self.arch.dispatch(Round {
+                sector,
+                inputs,
+                targets,
+                rounded: &mut self.rounded,
+                outputs,
+            });
+            sector.panels.multiply(&self.rounded, outputs, sector.first_row);
         }
-        self.field.panels.multiply(&self.rounded, outputs);
     }
 
     fn slide(&mut self, projections: &Projections, span: Range<u64>, norm: f64) -> f64 {
@@ -95,8 +101,31 @@ impl Sweeper for FlatSweeper {
     }
 
     fn sweep(&mut self, scan: &Scan, candidates: &mut Vec<Candidate>) {
-        self.mixing.load(scan, self.sample_error.1);
+        self.mixing.load(scan, self.sample_error.1, self.field.longest.into());
         let (field, sums, mixing) = (&*self.field, self.sums.parts(), &self.mixing);
         self.arch.dispatch(Sweep { field, sums, mixing, scan, candidates });
+    }
+}
+
+/// Rounds the vectors that a sector is to be multiplied with, and notes the errors in their projections.
+struct Round<'a> {
+    sector: &'a Sector,
+    inputs: &'a Vectors<f32>,
+    targets: &'a [Target],
+    rounded: &'a mut RoundedVectors,
+    outputs: &'a mut Vectors<f32>,
+}
+
+impl WithSimd for Round<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        for (index, &Target { place, is_precise }) in self.targets.iter().enumerate() {
+            let lost =
+                self.rounded.push(&self.inputs[index][..self.sector.depth], place, is_precise);
+            let error = error_mut(&mut self.outputs[place]);
+            *error = error.max(self.sector.longest_scaled * lost);
+        }
     }
 }

@@ -28,8 +28,8 @@ impl Mixing {
     }
 
     /// Prepares the weights and allowances for `scan`. `sample_error` bounds the error in `Yᵀl` that
-    /// comes from rounding the samples.
-    pub fn load(&mut self, scan: &Scan, sample_error: f64) {
+    /// comes from rounding the samples, and `length` that of a compressed topography.
+    pub fn load(&mut self, scan: &Scan, sample_error: f64, length: f64) {
         let (span, energy) = (scan.span, scan.window.energy());
         self.weights.clear();
         for k in 0..span.count {
@@ -44,10 +44,10 @@ impl Mixing {
         self.overlap_error = overlap_error as f32;
         // An error in `b` moves `YᵀQl = Yᵀl − YᵀBb` by at most `‖YᵀB‖` times as much.
         self.top_error = (overlap_error * (span.explained().max(0.0) / energy).sqrt()) as f32;
-        // `‖Yᵀl‖` is at most the root of `‖C‖`, and `‖b‖` at most 1.
-        let longest = scan.window.norm_squared().sqrt().sqrt();
+        // `‖Yᵀl‖` is at most `length` times the root of `‖C‖`, and `‖b‖` at most `length`.
+        let longest = length * scan.window.norm_squared().sqrt().sqrt();
         let of_samples = sample_error * (2.0 * longest + sample_error) / energy;
-        let of_images = 2.0 * (1.0 + overlap_error) * image_error;
+        let of_images = 2.0 * (length + overlap_error) * image_error;
         // The tighter bound for many dipoles needs a topography's error to be orthogonal to its
         // compressed copy. A rounding error is not, so that bound is switched off.
         self.constants = BoundConstants { is_crowded: false, ..scan.constants };

@@ -8,7 +8,7 @@ use super::basis::{self, DEPTH, longest};
 use crate::model::Vec3;
 use crate::numeric::{Aligned, Panels, lane_count, largest_eigenvalue};
 use crate::progress::Progress;
-use crate::solver::scan::columns::Columns;
+use crate::solver::scan::columns::{Columns, halve};
 use nalgebra::DMatrix;
 use pulp::Arch;
 use rayon::prelude::*;
@@ -184,22 +184,10 @@ fn divide(whole: PatchDraft, points: &[Vec3], columns: Columns) -> Vec<PatchDraf
         drafts.sort_by(|a, b| a.total_leftover().total_cmp(&b.total_leftover()));
         let splits = drafts.len().div_ceil(4).min(wanted - drafts.len());
         let worst = drafts.split_off(drafts.len() - splits);
-        let halves = worst.into_par_iter().flat_map(|draft| halve(draft.points, points));
+        let halves = worst.into_par_iter().flat_map(|draft| halve(draft.points, points, BLOCK));
         drafts.par_extend(halves.map(|half| PatchDraft::new(half, columns)));
         progress.set(drafts.len());
     }
-}
-
-/// Cuts across the longest side, into whole blocks where there are enough points.
-fn halve(mut members: Vec<u32>, points: &[Vec3]) -> [Vec<u32>; 2] {
-    let positions = || members.iter().map(|&point| points[point as usize]);
-    let mean = positions().sum::<Vec3>() / members.len().max(1) as f64;
-    let axis = positions().map(|at| (at - mean).abs()).sum::<Vec3>().imax();
-    members.sort_by(|&a, &b| points[a as usize][axis].total_cmp(&points[b as usize][axis]));
-    let (middle, block) = (members.len() / 2, BLOCK);
-    let cut = if members.len() > block { (middle + block / 2) / block * block } else { middle };
-    let second = members.split_off(cut);
-    [members, second]
 }
 
 /// An order in which the points of each block are near one another, so that most blocks can be ruled out whole.
@@ -207,7 +195,7 @@ fn in_compact_blocks(members: Vec<u32>, points: &[Vec3]) -> Vec<u32> {
     if members.len() <= BLOCK {
         return members;
     }
-    halve(members, points).map(|half| in_compact_blocks(half, points)).concat()
+    halve(members, points, BLOCK).map(|half| in_compact_blocks(half, points)).concat()
 }
 
 impl PatchDraft {
