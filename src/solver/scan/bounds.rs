@@ -66,9 +66,39 @@ pub struct BoundConstants {
     pub usual_length: f32,
     /// Whether to take the bound for many dipoles, which needs `r` to be orthogonal to `m`.
     pub is_crowded: bool,
+    /// What follows from the others. It is set with the floor, to keep its work out of the sweep.
+    pub derived: Derived,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Derived {
+    /// The quick test's `[t, 1/t]` for the numerator and for the denominator.
+    top_t: [f32; 2],
+    overlap_t: [f32; 2],
+    /// One over the floor, which is lowered by [`ROUNDING_MARGIN`]. Without a floor it is NaN, with which
+    /// the quick test rules out nothing.
+    per_floor: f32,
+    /// The denominator's error is `d/t` times the overlap and times `1 + μ`, each with its factor here.
+    error_factors: [f32; 2],
 }
 
 impl BoundConstants {
+    /// Sets the score to beat. It comes after all other changes to the constants.
+    pub fn set_floor(&mut self, floor: f32) {
+        self.floor = floor;
+        let top_t = USUAL_TOP * self.usual_length * floor.sqrt();
+        let (overlap_t, error_factors) = match self.is_crowded {
+            true => (self.usual_length, [-1.0, self.unit_length]),
+            false => (USUAL_OVERLAP, [1.0, 0.0]),
+        };
+        self.derived = Derived {
+            top_t: [top_t, top_t.recip()],
+            overlap_t: [overlap_t, overlap_t.recip()],
+            per_floor: if self.has_floor() { (1.0 + ROUNDING_MARGIN) / floor } else { f32::NAN },
+            error_factors,
+        };
+    }
+
     /// Whether the floor is high enough to divide by.
     #[inline(always)]
     pub fn has_floor(&self) -> bool {
@@ -91,20 +121,19 @@ impl<S: Simd, const K: usize> Terms<S, K> {
     #[inline(always)]
     pub fn is_below_floor(&self, constants: &BoundConstants) -> bool {
         let simd = self.top_error.0;
-        let top_t = USUAL_TOP * constants.usual_length * constants.floor.sqrt();
-        let overlap_t = if constants.is_crowded { constants.usual_length } else { USUAL_OVERLAP };
+        let Derived { top_t, overlap_t, per_floor, .. } = constants.derived;
         let (top, mut margin) = self.forms(
             constants,
-            [Lanes::splat(simd, top_t), Lanes::splat(simd, top_t.recip())],
-            [Lanes::splat(simd, overlap_t), Lanes::splat(simd, overlap_t.recip())],
+            [Lanes::splat(simd, top_t[0]), Lanes::splat(simd, top_t[1])],
+            [Lanes::splat(simd, overlap_t[0]), Lanes::splat(simd, overlap_t[1])],
         );
-        let per_floor = Lanes::splat(simd, (1.0 + ROUNDING_MARGIN) / constants.floor);
+        let per_floor = Lanes::splat(simd, per_floor);
         for i in 0..K {
             for j in 0..i + 1 {
                 margin[i][j] = margin[i][j].minus(per_floor, top[i][j]);
             }
         }
-        all_definite(margin) && constants.has_floor()
+        all_definite(margin)
     }
 
     /// Adds to `candidates` those of the register's `points` whose bound is above the floor.
@@ -158,11 +187,10 @@ impl<S: Simd, const K: usize> Terms<S, K> {
         let top_weight = one.plus(e, top_t[1]);
         let top_shift =
             (e * (e + top_t[0])).plus(top_weight, Lanes::splat(simd, constants.top_rounding));
-        let unit = Lanes::splat(simd, constants.unit_length);
-        let (overlap_weight, unit) = match constants.is_crowded {
-            true => (one.minus(d, overlap_t[1]), unit.minus(d * overlap_t[1], unit)),
-            false => (one.plus(d, overlap_t[1]), unit),
-        };
+        let ([of_overlap, of_unit], share) = (constants.derived.error_factors, d * overlap_t[1]);
+        let overlap_weight = one.plus(share, Lanes::splat(simd, of_overlap));
+        let unit =
+            Lanes::splat(simd, constants.unit_length).minus(share, Lanes::splat(simd, of_unit));
         let bottom_shift = unit.minus(d, d + overlap_t[0]);
         let (mut top, mut bottom) = ([[zero; K]; K], [[zero; K]; K]);
         for i in 0..K {

@@ -20,8 +20,10 @@ use std::sync::Arc;
 const PROJECTION_ERROR: f64 = f32::EPSILON as f64;
 
 /// Below this `‖Ql‖`, more of a topography lies inside the other dipoles' span than outside it. With
-/// two or more of them that holds for much of the grid, and the bounds are tuned to it.
+/// many of them that holds for much of the grid, and the bounds are tuned to it.
 const CROWDED: f32 = std::f32::consts::FRAC_1_SQRT_2;
+/// That takes at least this many other dipoles. With two, those bounds made a scan of MEG noise 15 % slower.
+const LEAST_CROWD: usize = 3;
 /// Gauss–Newton keeps a dipole this far from the span of the others, so nearer points seldom win.
 const LEAST_USUAL_LENGTH: f64 = 0.1;
 
@@ -32,6 +34,9 @@ const DOMINANT_SHARE: f64 = 0.6;
 /// Exact scores are cheaper several at a time, so this many of the candidates at the top of the
 /// heap are offered for scoring along with the best. The number was chosen, not derived.
 const LOOK_AHEAD: usize = 24;
+/// A point is scored during the sweep if its bound is this many times the floor. On real MEG, values
+/// from 1 to 1.2 were about equally fast.
+const WORTH_RAISING: f64 = 1.05;
 /// The bound on the largest eigenvalue is multiplied by this, which was chosen to cover its
 /// rounding to 32 bits many times over.
 const EIGENVALUE_MARGIN: f64 = 1.0001;
@@ -130,15 +135,15 @@ impl Search {
             * (1.0 + self.span.amplification(|_| 1.0));
         let top_rounding = f64::from(f32::EPSILON) * sum_error + 5.0 * error * norm;
         let length = self.usual_length(sources, except) as f32;
-        let is_crowded = self.span.count > 1 && length < CROWDED;
+        let is_crowded = self.span.count >= LEAST_CROWD && length < CROWDED;
         self.constants = BoundConstants {
             per_energy: per_energy as f32,
-            floor: 0.0,
             usual_length: if is_crowded { length } else { 1.0 },
             is_crowded,
             largest_singular_value: (self.largest_eigenvalue_bound() * per_energy).sqrt() as f32,
             top_rounding: (top_rounding * per_energy) as f32,
             unit_length: (1.0 + self.exact.ridge - 2.0 * error) as f32,
+            ..BoundConstants::default()
         };
     }
 
@@ -182,8 +187,7 @@ impl Search {
 
     /// The best point, if it scores above `floor`. The higher the floor, the less work.
     pub fn best(&mut self, floor: f64) -> Option<ScoredPoint> {
-        self.gather(floor);
-        let mut best: Option<ScoredPoint> = None;
+        let mut best = self.sweep(floor, true);
         while let Some(found) = self.next(best.map_or(floor, |best| best.score)) {
             best = Some(found);
         }
@@ -192,13 +196,33 @@ impl Search {
 
     /// Lists the points that may score above `floor`, for [`Self::next`].
     pub fn gather(&mut self, floor: f64) {
-        self.constants.floor = (floor / self.window.energy()) as f32;
+        self.sweep(floor, false);
+    }
+
+    /// Lists the candidates. With `raises_floor`, one that promises far more than the floor is scored at
+    /// once, so that the rest of the grid has that score to beat. The best of those is returned.
+    fn sweep(&mut self, mut floor: f64, raises_floor: bool) -> Option<ScoredPoint> {
         let mut candidates = std::mem::take(&mut self.candidates).into_vec();
         candidates.clear();
-        let (window, span, projections) = (&self.window, &self.span, &self.projections);
-        let scan = Scan { window, span, projections, constants: self.constants };
-        self.sweeper.sweep(&scan, &mut candidates);
+        let (energy, mut best) = (self.window.energy(), None);
+        for part in 0..self.sweeper.parts() {
+            self.constants.set_floor((floor / energy) as f32);
+            let (window, span, projections) = (&self.window, &self.span, &self.projections);
+            let (scan, known) =
+                (Scan { window, span, projections, constants: self.constants }, candidates.len());
+            self.sweeper.sweep(&scan, part, &mut candidates);
+            // An infinite bound says nothing of the score.
+            let finite = candidates[known..].iter().filter(|new| f32::from_bits(new.0).is_finite());
+            if let Some(&(bound, point)) = finite.max().filter(|_| raises_floor)
+                && f64::from(f32::from_bits(bound)) * energy > WORTH_RAISING * floor
+                && let found = self.score(point as usize)
+                && found.score > floor
+            {
+                (floor, best) = (found.score, Some(found));
+            }
+        }
         self.candidates = candidates.into();
+        best
     }
 
     /// Another of the gathered points that scores above `floor`, roughly best first.

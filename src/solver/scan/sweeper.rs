@@ -27,6 +27,10 @@ pub trait Sweeper: Send + Sync {
     /// rounding error, in units of the machine's epsilon.
     fn slide(&mut self, projections: &Projections, span: Range<u64>, norm: f64) -> f64;
 
-    /// Adds to `candidates` every point that may score above the scan's floor.
-    fn sweep(&mut self, scan: &Scan, candidates: &mut Vec<Candidate>);
+    /// How many parts of the grid a sweep goes through, one after the other.
+    fn parts(&self) -> usize;
+
+    /// Adds to `candidates` every point of this `part` that may score above the scan's floor. A scan
+    /// starts with part 0, and may raise its floor from one part to the next.
+    fn sweep(&mut self, scan: &Scan, part: usize, candidates: &mut Vec<Candidate>);
 }

@@ -100,7 +100,11 @@ impl Sweeper for FlatSweeper {
         self.sums.rounding_error()
     }
 
-    fn sweep(&mut self, scan: &Scan, candidates: &mut Vec<Candidate>) {
+    fn parts(&self) -> usize {
+        1
+    }
+
+    fn sweep(&mut self, scan: &Scan, _: usize, candidates: &mut Vec<Candidate>) {
         self.mixing.load(scan, self.sample_error.1, self.field.longest.into());
         let (field, sums, mixing) = (&*self.field, self.sums.parts(), &self.mixing);
         self.arch.dispatch(Sweep { field, sums, mixing, scan, candidates });

@@ -52,6 +52,7 @@ impl Mixing {
         // compressed copy. A rounding error is not, so that bound is switched off.
         self.constants = BoundConstants { is_crowded: false, ..scan.constants };
         self.constants.top_rounding += (of_samples + of_images) as f32;
+        self.constants.set_floor(scan.constants.floor);
     }
 }
 

@@ -25,10 +25,9 @@ pub struct Group<'a, S: Simd> {
 }
 
 impl<'a, S: Simd> Group<'a, S> {
-    /// Moves on to another group, whose `UᵀCU` is `sums`.
+    /// Fills in the matrix and the norms, from the `UᵀCU` in `sums`.
     #[inline(always)]
-    pub fn load(&mut self, simd: S, index: usize, sums: &[f32]) {
-        self.index = index;
+    pub fn load(&mut self, simd: S, sums: &[f32]) {
         let sums = S::as_simd_f32s(sums).0.as_chunks::<DEPTH>().0;
         let per_energy = Lanes::splat(simd, self.constants.per_energy);
         for (i, (row, sums)) in self.half_matrix.iter_mut().zip(sums).enumerate() {

@@ -16,7 +16,7 @@ use super::bounds::{BoundConstants, Candidate};
 use super::projections::{BATCH, Projections, Target};
 use super::sweeper::{Scan, Sweeper};
 use crate::limits::DIPOLES;
-use crate::numeric::{Vectors, add_combination};
+use crate::numeric::{Aligned, Vectors, add_combination};
 use crate::signal::SlidingSum;
 use basis::DEPTH;
 use group::{Group, Matrix};
@@ -43,6 +43,8 @@ pub struct PatchSweeper {
     /// For each dipole that is projected out, its columns of `B` and of `(CB − ½BBᵀCB) / tr C`, in the
     /// bases of all patches.
     others: Vectors<f32>,
+    /// Room for two matrices of a group.
+    matrices: Aligned<f32>,
 }
 
 impl PatchSweeper {
@@ -55,7 +57,31 @@ impl PatchSweeper {
             reduced: Vectors::zeros(BATCH, patches.bases.columns()),
             projected: Vectors::zeros(BATCH, patches.rows()),
             others: Vectors::zeros(2 * most, patches.rows()),
+            matrices: Aligned::zeros(2 * DEPTH * DEPTH * patches.lanes),
             patches,
+        }
+    }
+
+    fn load_others(&mut self, scan: &Scan) {
+        let (span, per_energy) = (scan.span, f64::from(scan.constants.per_energy));
+        self.others.padded_mut(2 * span.count).fill(0.0);
+        for column in 0..span.count {
+            let mut terms: [(f32, &[f32]); 2 * DIPOLES] = [(0.0, &[]); _];
+            let (topographies, images) = terms.split_at_mut(span.count);
+            for row in 0..=column {
+                let (weight, projections) =
+                    (span.mixing[(row, column)], scan.projections.dipole(row));
+                [topographies[row], images[row]] =
+                    projections.map(|values| (weight as f32, values));
+            }
+            add_combination(&mut self.others[2 * column], &topographies[..=column]);
+            for (row, term) in topographies.iter_mut().enumerate() {
+                let inner =
+                    (row..span.count).map(|k| span.mixing[(row, k)] * span.inner[(k, column)]);
+                let shift = -0.5 * inner.sum::<f64>() * per_energy;
+                *term = (shift as f32, scan.projections.dipole(row)[0]);
+            }
+            add_combination(&mut self.others[2 * column + 1], &terms[..=span.count + column]);
         }
     }
 }
@@ -81,43 +107,35 @@ impl Sweeper for PatchSweeper {
         self.sums.rounding_error()
     }
 
-    fn sweep(&mut self, scan: &Scan, candidates: &mut Vec<Candidate>) {
-        let (span, per_energy) = (scan.span, f64::from(scan.constants.per_energy));
-        self.others.padded_mut(2 * span.count).fill(0.0);
-        for column in 0..span.count {
-            let mut terms: [(f32, &[f32]); 2 * DIPOLES] = [(0.0, &[]); _];
-            let (topographies, images) = terms.split_at_mut(span.count);
-            for row in 0..=column {
-                let (weight, projections) =
-                    (span.mixing[(row, column)], scan.projections.dipole(row));
-                [topographies[row], images[row]] =
-                    projections.map(|values| (weight as f32, values));
-            }
-            add_combination(&mut self.others[2 * column], &topographies[..=column]);
-            for (row, term) in topographies.iter_mut().enumerate() {
-                let inner =
-                    (row..span.count).map(|k| span.mixing[(row, k)] * span.inner[(k, column)]);
-                let shift = -0.5 * inner.sum::<f64>() * per_energy;
-                *term = (shift as f32, scan.projections.dipole(row)[0]);
-            }
-            add_combination(&mut self.others[2 * column + 1], &terms[..=span.count + column]);
+    fn parts(&self) -> usize {
+        self.sums.parts().len()
+    }
+
+    fn sweep(&mut self, scan: &Scan, part: usize, candidates: &mut Vec<Candidate>) {
+        if part == 0 {
+            self.load_others(scan);
         }
         self.arch.dispatch(Sweep {
             patches: &self.patches,
             directions: self.directions,
-            sums: &self.sums,
+            index: part,
+            sums: &self.sums.parts()[part],
+            matrices: &mut self.matrices,
             others: &self.others,
-            other_count: span.count,
+            other_count: scan.span.count,
             constants: &scan.constants,
             candidates,
         });
     }
 }
 
+/// The sweep of one group of patches.
 struct Sweep<'a> {
     patches: &'a Patches,
     directions: usize,
-    sums: &'a SlidingSum<f32>,
+    index: usize,
+    sums: &'a [f32],
+    matrices: &'a mut [f32],
     others: &'a Vectors<f32>,
     other_count: usize,
     constants: &'a BoundConstants,
@@ -130,30 +148,32 @@ impl WithSimd for Sweep<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let zero = simd.splat_f32s(0.0);
-        let [mut half_matrix, mut scratch]: [Matrix<S>; 2] = [[[zero; DEPTH]; DEPTH]; 2];
+        let matrices: &mut [Matrix<S>] =
+            S::as_mut_simd_f32s(self.matrices).0.as_chunks_mut().0.as_chunks_mut().0;
+        let (half_matrix, scratch) = matrices.split_at_mut(1);
         let mut group = Group {
             constants: self.constants,
-            index: 0,
-            half_matrix: &mut half_matrix,
+            index: self.index,
+            half_matrix: &mut half_matrix[0],
             others: self.others,
             other_count: self.other_count,
             deep_norms: [zero; 2],
         };
-        for (index, patches) in self.patches.all.chunks(S::F32_LANES).enumerate() {
-            let mut pruned = [zero];
-            group.load(simd, index, &self.sums.parts()[index]);
-            if self.constants.has_floor() && self.patches.is_worth_pruning(index, self.directions) {
-                pruned[0] = prune(simd, self.patches, &group, &mut scratch);
+        let mut pruned = [zero];
+        group.load(simd, self.sums);
+        if self.constants.has_floor() && self.patches.is_worth_pruning(self.index, self.directions)
+        {
+            pruned[0] = prune(simd, self.patches, &group, &mut scratch[0]);
+        }
+        let patches = &self.patches.all[self.index * S::F32_LANES..][..S::F32_LANES];
+        for (lane, patch) in patches.iter().enumerate() {
+            if cast_slice::<_, f32>(&pruned)[lane] > 0.0 {
+                continue;
             }
-            for (lane, patch) in patches.iter().enumerate() {
-                if cast_slice::<_, f32>(&pruned)[lane] > 0.0 {
-                    continue;
-                }
-                match self.directions {
-                    1 => bound_points::<S, 1, 12>(simd, patch, &group, lane, self.candidates),
-                    2 => bound_points::<S, 2, 6>(simd, patch, &group, lane, self.candidates),
-                    _ => bound_points::<S, 3, 4>(simd, patch, &group, lane, self.candidates),
-                }
+            match self.directions {
+                1 => bound_points::<S, 1, 12>(simd, patch, &group, lane, self.candidates),
+                2 => bound_points::<S, 2, 6>(simd, patch, &group, lane, self.candidates),
+                _ => bound_points::<S, 3, 4>(simd, patch, &group, lane, self.candidates),
             }
         }
     }

@@ -27,8 +27,10 @@ pub fn bound_points<S: Simd, const K: usize, const ROWS: usize>(
 ) {
     // With a local copy, the compiler can move what depends only on the constants out of the loop.
     let constants = &{ *group.constants };
-    let [shallow, deep]: [&[Coordinates<S, K>]; 2] =
-        [0, 1].map(|half| S::as_simd_f32s(&patch.coordinates[half]).0.as_chunks().0.as_chunks().0);
+    let shallow: &[Coordinates<S, K>] =
+        S::as_simd_f32s(&patch.coordinates[0]).0.as_chunks().0.as_chunks().0;
+    let deep: &[Coordinates<S, K>] =
+        S::as_simd_f32s(&patch.coordinates[1]).0.as_chunks().0.as_chunks().0;
     let leftovers = S::as_simd_f32s(&patch.leftovers).0.as_chunks::<2>().0;
     let [deep_top, deep_overlap] = group.deep_norms(lane);
     // The bound for many dipoles needs the whole length of the rest.
