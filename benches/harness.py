@@ -1,6 +1,9 @@
 """What the live benchmarks and the interoperation tests share: a private LSL network, the
 running binary, and pylsl senders and readers."""
 
+import base64
+import gzip
+import json
 import os
 import re
 import select
@@ -151,6 +154,13 @@ def read_table(path: Path) -> dict[str, Array]:
         return {}
     columns = np.loadtxt(lines[1:], delimiter=",", ndmin=2).T
     return dict(zip(lines[0].split(","), columns, strict=True))
+
+
+def report_part(path: Path, name: str) -> Any:
+    """The first message of this name among those that an HTML report holds."""
+    packed = path.read_text().partition('id="recording">')[2].partition("<")[0]
+    messages = json.loads(gzip.decompress(base64.b64decode(packed)))
+    return next(message[name] for message in messages if name in message)
 
 
 def positions(table: Mapping[str, Array]) -> Array:

@@ -73,7 +73,8 @@ pub fn write_field(
 /// Prints the error that ends a command. Only its own, indented lines start anew.
 pub fn print_error(error: &crate::Error) {
     let lines = Vec::from_iter(error.to_string().split(CONTINUATION).map(one_line));
-    let _ = Stderr.write_all(format!("error: {}\n", lines.join(CONTINUATION)).as_bytes());
+    let text = format!("error: {}\n", lines.join(CONTINUATION));
+    let _ = [Stderr.write_all(text.as_bytes()), FileCopy.write_all(text.as_bytes())];
 }
 
 /// The log's writer. A closed standard error is no reason to fail, so it never does.
@@ -81,13 +82,24 @@ pub struct Stderr;
 
 impl Write for Stderr {
     fn write(&mut self, text: &[u8]) -> io::Result<usize> {
-        if let Some(copy) = COPY.get() {
-            let _ = copy.try_send(Entry::Text(text.into()));
-        }
         match QUEUE.get() {
             Some(queue) => drop(queue.try_send(Entry::Text(text.into()))),
             None => drop(BARS.suspend(|| io::stderr().write_all(text))),
         }
+        Ok(text.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// The writer of the log's copy, if there is one. It gets the usual lines under `--quiet` too.
+pub struct FileCopy;
+
+impl Write for FileCopy {
+    fn write(&mut self, text: &[u8]) -> io::Result<usize> {
+        COPY.get().iter().for_each(|copy| drop(copy.try_send(Entry::Text(text.into()))));
         Ok(text.len())
     }
 

@@ -18,6 +18,7 @@ use crate::{Result, log, progress};
 use clap::{Parser, Subcommand};
 use std::ffi::OsString;
 use std::process::ExitCode;
+use tracing_subscriber::fmt::writer::MakeWriterExt;
 
 /// Real-time MEG/EEG dipole tracking over Lab Streaming Layer.
 #[derive(Parser)]
@@ -89,9 +90,9 @@ pub(crate) fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     };
     tracing_subscriber::fmt()
         .fmt_fields(tracing_subscriber::fmt::format::debug_fn(log::write_field))
-        .with_writer(|| log::Stderr)
+        .with_writer((|| log::Stderr).with_max_level(level).and(|| log::FileCopy))
         .with_ansi(log::has_colours())
-        .with_max_level(level)
+        .with_max_level(level.max(tracing::Level::INFO))
         .with_target(false)
         .init();
     let status = match progress::reporting(log::progress_bar, || arguments.command.execute()) {

@@ -71,11 +71,6 @@ impl Document {
         Ok(document)
     }
 
-    /// The value of `head.movement.from`.
-    pub fn pose_source(&mut self) -> Option<&mut Value> {
-        self.sections.get_mut("head")?.get_mut("movement")?.get_mut("from")
-    }
-
     /// The values that are paths if they are text.
     fn paths(&mut self) -> impl Iterator<Item = &mut Value> {
         let items = self.sections.values_mut().flat_map(|section| match section {

@@ -15,6 +15,11 @@ pub const STREAM_CHANNELS: usize = 12;
 /// No head lies further than this many metres from a helmet's origin, so a larger shift has another unit.
 const LARGEST_SHIFT: f64 = 0.3;
 
+/// A row is a poor fit below this g-value, or above this error in metres. MNE-Python asks each coil
+/// for 0.98 and 5 mm. These limits are wider, so that only a row that is plainly wrong is refused.
+const LEAST_GOODNESS: f64 = 0.9;
+const LARGEST_ERROR: f64 = 0.01;
+
 /// The device-to-head transform of a sample of the pose stream, if it is one.
 pub fn from_sample(values: &[f64]) -> Option<Transform> {
     let (rotation, shift) = (values.len() == STREAM_CHANNELS).then(|| values.split_at(9))?;
@@ -32,14 +37,10 @@ fn parse(text: &str) -> Result<Vec<GivenPose>> {
     let mut poses: Vec<GivenPose> = Vec::new();
     for row in cells::rows(text).iter().skip_while(|row| !cells::has_numbers(&row.cells)) {
         let wrong = |problem: &str| Error::input(format!("line {}: {problem}", row.line), remedy);
-        let numbers = row
-            .cells
-            .iter()
-            .filter(|cell| !cell.is_empty())
-            .take(7)
-            .map(|cell| cells::number(cell));
+        let numbers =
+            row.cells.iter().filter(|cell| !cell.is_empty()).map(|cell| cells::number(cell));
         let Some(Ok([time, x, y, z, shift @ ..])) =
-            numbers.collect::<Option<Vec<_>>>().map(<[f64; 7]>::try_from)
+            numbers.clone().take(7).collect::<Option<Vec<_>>>().map(<[f64; 7]>::try_from)
         else {
             return Err(wrong("expected a time, three parts of a quaternion and a shift"));
         };
@@ -57,7 +58,15 @@ fn parse(text: &str) -> Result<Vec<GivenPose>> {
             z,
         ));
         let rotation = rotation.to_rotation_matrix().into_inner();
-        poses.push(GivenPose { time, device_to_head: Transform { rotation, translation } });
+        // Files that were made by hand have zeros or nothing in these two columns.
+        let [goodness, error] =
+            [7, 8].map(|column| numbers.clone().nth(column).flatten().unwrap_or(0.0));
+        let is_poor = goodness > 0.0 && goodness < LEAST_GOODNESS || error > LARGEST_ERROR;
+        poses.push(GivenPose {
+            time,
+            device_to_head: Transform { rotation, translation },
+            is_poor,
+        });
     }
     if poses.is_empty() { Err(Error::input("holds no head position", remedy)) } else { Ok(poses) }
 }
@@ -101,5 +110,12 @@ mod tests {
             assert!(parse(text).unwrap_err().to_string().contains(words), "{text}");
         }
         assert!(from_sample(&[0.0; 12]).is_none());
+    }
+
+    #[test]
+    fn a_row_is_poor_only_if_it_says_so() {
+        let ends = ["", "0 0 0", "0.99 0.003 0", "0.3 0.001 0", "0.99 0.02 0"];
+        let is_poor = |end| parse(&format!("1 0 0 0 0 0 0.04 {end}")).unwrap()[0].is_poor;
+        assert_eq!(ends.map(is_poor), [false, false, false, true, true]);
     }
 }

@@ -79,7 +79,11 @@ impl Session {
             tracing::warn!("readers may mistake {namesake} for our tracks; change output.name");
         }
         let markers = input.start_markers()?;
-        let poses = poses::start(config, stop)?;
+        let poses = poses::start(
+            config,
+            self.recorder.as_ref().map(Recorder::pose_tap).unwrap_or_default(),
+            stop,
+        )?;
         let model =
             input.prepare(|header, preview| Model::build(config, header, preview, &poses))?;
         Ok(model.map(|model| Start { input, model, markers, poses, osc, arming, trigger_box }))

@@ -17,6 +17,8 @@ pub struct Firing {
     pub(crate) phase_error: f64,
     /// It is published, but not sent to the box.
     pub(crate) is_sham: bool,
+    /// A trigger box was to get it, but it was paused or too late by then, so the trial does not count.
+    pub(crate) is_cancelled: bool,
     /// How many seconds before the aim it was decided on, and how many after the aim its code was
     /// written to the box. NaN where that did not happen live.
     pub(crate) ahead: f64,

@@ -8,6 +8,14 @@ use std::fmt;
 pub struct GivenPose {
     pub time: f64,
     pub device_to_head: Transform,
+    /// The file says that the coils fitted badly.
+    pub is_poor: bool,
+}
+
+impl GivenPose {
+    pub fn new(time: f64, device_to_head: Transform) -> Self {
+        Self { time, device_to_head, is_poor: false }
+    }
 }
 
 /// The head's pose at one moment. "Home" is the position that the head model was made for.
@@ -55,6 +63,7 @@ pub enum HeadFault {
     /// Three coils are left, and their distances from each other are not what they were.
     CoilsDisagree,
     NoPoses,
+    PoorRow,
     TooFar,
 }
 
@@ -72,6 +81,9 @@ impl fmt::Display for HeadFault {
             Self::NoPoses => {
                 "the head's position is unknown, since the pose stream sends none; check its sender, \
                  and that continuous HPI is on"
+            }
+            Self::PoorRow => {
+                "the head's position is unknown, since the .pos file says that the coils fitted badly"
             }
             Self::TooFar => {
                 "the head is further than head.movement.max_mm from its first position; ask the \

@@ -5,10 +5,10 @@
 //! and makes a new map if the head has moved or a sensor has failed.
 
 use super::coil_pose::{CoilPose, Coils};
-use super::given::{self, PoseStream, rotation_vector};
+use super::given::{PoseFile, PoseStream, rotation_vector};
 use super::map::{Map, Weighting};
 use super::{MovementSettings, PoseSource};
-use crate::model::{ChannelKind, CoilFault, GivenPose, HeadFault, HeadPose, Sensor, Transform};
+use crate::model::{ChannelKind, CoilFault, HeadFault, HeadPose, Sensor, Transform};
 use crate::signal::usual_noise;
 use nalgebra::{DMatrix, DVector, Rotation3};
 use std::sync::Arc;
@@ -51,7 +51,7 @@ pub struct Answer {
 
 enum Source {
     Coils(Coils),
-    File(Vec<GivenPose>),
+    File(PoseFile),
     Stream(PoseStream),
 }
 
@@ -83,7 +83,7 @@ impl PoseWorker {
             PoseSource::Coils { hz, positions } => {
                 (Source::Coils(Coils::new(hz.len(), positions)), hz.len())
             }
-            PoseSource::File(rows) => (Source::File(rows), 0),
+            PoseSource::File(rows) => (Source::File(PoseFile::new(rows)), 0),
             PoseSource::Stream(poses) => (Source::Stream(PoseStream::new(poses)), 0),
         };
         let scale = |s: &Sensor| f64::from(s.kind != ChannelKind::Eeg) / usual_noise(s.kind);
@@ -157,9 +157,7 @@ impl PoseWorker {
                 );
             }
             // A file knows the future, so it gives the middle of the block that the answer will serve.
-            Source::File(rows) => {
-                given::from_file(rows, block.file_time + block.length / 2.0).unwrap_or(*home)
-            }
+            Source::File(file) => file.at(block.file_time + block.length / 2.0)?.unwrap_or(*home),
             Source::Stream(stream) => stream.at(block.time)?,
         };
         Ok(CoilPose { moved: home.after(&device_to_head.inverse()), goodness: 1.0, error: 0.0 })

@@ -167,7 +167,9 @@ fn choose(config: &Config, found: &[ChannelKind], who_has: &str) -> Result<Senso
 fn montage_or_opms(head: &Head, header: &mut Header) -> Result<Option<Montage>> {
     let Some(path) = &head.montage else { return Ok(None) };
     let Some(table) = opm_table::read(path)? else { return montage::read(path).map(Some) };
-    info!("{}", head::place_opms(header, &table, head.axes).map_err(|error| error.in_file(path))?);
+    let placed =
+        head::place_opms(header, &table, head.axes).map_err(|error| error.in_file(path))?;
+    info!("{placed}");
     Ok(None)
 }
 

@@ -5,12 +5,12 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use std::f64::consts::TAU;
 
-/// The index of the trigger whose turn each trial is.
+/// For each trigger, the places of its trials in the order of all trials.
 ///
 /// A shuffled order puts the `k`-th of a trigger's `n` trials at a random place between `k / n` and
 /// `(k + 1) / n` of the way through. So every condition is spread evenly over the session, and with
 /// equal counts each round holds each condition once. A cycle takes the triggers in turn.
-pub fn sequence(settings: ScheduleSettings, triggers: &[TriggerSettings]) -> Vec<usize> {
+pub fn places(settings: ScheduleSettings, triggers: &[TriggerSettings]) -> Vec<Vec<usize>> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(settings.seed);
     let mut places = Vec::new();
     for (index, trigger) in triggers.iter().enumerate() {
@@ -22,7 +22,15 @@ pub fn sequence(settings: ScheduleSettings, triggers: &[TriggerSettings]) -> Vec
         places.extend((0..count).map(place));
     }
     places.sort_by(|one, other| one.0.total_cmp(&other.0));
-    places.into_iter().map(|(_, index)| index).collect()
+    let of = |index: usize| (0..places.len()).filter(|&place| places[place].1 == index).collect();
+    (0..triggers.len()).map(of).collect()
+}
+
+/// The trigger with the first of these `places` that is not yet `done`. That is also right after an
+/// earlier trial has been taken back.
+pub fn turn(places: &[Vec<usize>], done: &[u32]) -> Option<usize> {
+    let next = |index: usize| Some((places[index].get(done[index] as usize)?, index));
+    (0..places.len()).filter_map(next).min().map(|(_, index)| index)
 }
 
 /// The phase of a trigger's trial after `done` earlier ones, from 0 to 2π.

@@ -63,8 +63,9 @@ struct Trigger {
 
 pub struct Triggers {
     all: Vec<Trigger>,
-    /// Whose turn each trial is. Without a schedule, every trigger may fire at any time.
-    sequence: Option<Vec<usize>>,
+    /// For each trigger, the places of its trials in the schedule. Without one, every trigger may fire at
+    /// any time.
+    places: Option<Vec<Vec<usize>>>,
     seed: u64,
     min_interval: f64,
     period: f64,
@@ -86,7 +87,7 @@ impl Triggers {
         let (done, rests) = (vec![0; settings.len()], vec![Rest::NEVER; settings.len()]);
         Self {
             all: settings.iter().map(trigger).collect(),
-            sequence: schedule.map(|schedule| schedule::sequence(schedule, settings)),
+            places: schedule.map(|schedule| schedule::places(schedule, settings)),
             seed: schedule.map_or(0, |schedule| schedule.seed),
             min_interval: min_interval.unwrap_or(0.0),
             period: rate_hz.recip(),
@@ -141,8 +142,8 @@ impl Triggers {
         });
         let offset = settings.lead
             + target.map_or(Some(0.0), |phase| crossing.time_to_phase(phase, reading))?;
-        let is_its_turn = match &self.sequence {
-            Some(sequence) => sequence.get(history.trials as usize) == Some(&index),
+        let is_its_turn = match &self.places {
+            Some(places) => schedule::turn(places, &history.done) == Some(index),
             None => settings.count.is_none_or(|count| done < count),
         };
         let is_strong = settings.min_amplitude.is_none_or(|least| reading.amplitude >= least);
@@ -155,6 +156,7 @@ impl Triggers {
             amplitude: reading.amplitude,
             phase_error: crossing.error(reading),
             is_sham: settings.is_sham,
+            is_cancelled: false,
             ahead: f64::NAN,
             sent: f64::NAN,
         };
@@ -183,13 +185,11 @@ impl Triggers {
         }
     }
 
-    /// Says that a trial's pulse never went out, so that it is made again if it was the last one.
-    /// The rest after it still holds, since other programs have been told of it.
+    /// Says that a trial's pulse never went out, so that it is made again. The rest after it still
+    /// holds, since other programs have been told of it.
     pub fn take_back(&mut self, firing: &Firing) {
-        if firing.trial == self.history.trials {
-            self.history.trials -= 1;
-            self.history.done[firing.index] -= 1;
-        }
+        self.history.trials -= 1;
+        self.history.done[firing.index] -= 1;
     }
 
     pub fn trials(&self) -> Trials {

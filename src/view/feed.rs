@@ -54,7 +54,7 @@ impl Feed {
         match *output {
             Output::Update(update) => state.run.push_update(update),
             Output::Sources { time, values } => state.run.waves.push(time, values),
-            Output::Trigger { time, index, .. } => {
+            Output::Trigger { time, index, firing } if !firing.is_cancelled => {
                 state.run.triggers.push(Trigger { time: seconds(time), index });
             }
             Output::Pose(pose) => {

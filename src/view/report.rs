@@ -88,7 +88,7 @@ impl Report {
                 self.waves.push(time, values);
                 self.waves.shrink_to(WAVE_VALUES);
             }
-            Output::Trigger { time, index, firing } => {
+            Output::Trigger { time, index, firing } if !firing.is_cancelled => {
                 self.hits.trigger(firing);
                 self.recording.triggers += 1;
                 self.triggers.offer(|| Trigger { time: seconds(time), index });

@@ -1,7 +1,5 @@
 """A moving head, HPI coils, fields from afar and OPMs, against MNE-Python's physics and methods."""
 
-import base64
-import gzip
 import json
 import re
 import struct
@@ -17,7 +15,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import diptrack
-from harness import Program, open_outlet, read_table, sleep_until
+from harness import Program, open_outlet, read_table, report_part, sleep_until
 from meg_room import (
     ORIGIN,
     PLACE,
@@ -272,8 +270,9 @@ def test_the_head_is_followed_live_and_a_stream_that_stops_is_named(
     assert (tracks.status.tail(8) == (0 if source == "hpi" else 3)).all()
     assert ("the pose stream sends none" in log.rpartition("poses from")[2]) == (source != "hpi")
     assert (session / "head-pos.pos").exists()
-    _, again, _ = track(binary, session, (session / "config.yaml").read_text(), "input.xdf")
+    tracks, again, _ = track(binary, session, (session / "config.yaml").read_text(), "input.xdf")
     assert (errors_mm(again) < 3.5).all()
+    assert (tracks.status.tail(8) == (0 if source == "hpi" else 3)).all()
 
 
 def xdf_stream(number, name, rate, labels, times, values):
@@ -321,7 +320,7 @@ def test_opms_work_live_from_a_table_in_a_drifting_field(binary, tmp_path, axes)
         events = {"pool": {"9": [1, 2, 3]}, "epoch_ms": [-100, 200], "fit_ms": [80, 130]}
         config = config.replace("hop_ms: 10", "hop_ms: 200") + f"events: {json.dumps(events)}\n"
         (tmp_path / "c.yaml").write_text(config)
-        with Program(binary, "run", "c.yaml", "--evoked=e.csv", folder=tmp_path) as run:
+        with Program(binary, "run", "c.yaml", "-q", "--evoked=e.csv", folder=tmp_path) as run:
             player.join()
             run.stop()
     evoked = read_table(tmp_path / "e.csv")
@@ -342,8 +341,7 @@ def test_the_grid_reaches_the_cortex_under_opms_on_a_real_scalp(binary, tmp_path
     info = opm_array(points[under] + 0.0065 * outward[under], outward[under], 1)
     noise = 1e-13 * np.random.default_rng(0).standard_normal((info["nchan"], 400))
     track(binary, tmp_path, {}, mne.io.RawArray(noise, info))
-    packed = re.search(r'id="recording">([^<]+)', (tmp_path / "r.html").read_text())[1]
-    grid = np.array(json.loads(gzip.decompress(base64.b64decode(packed)))[0]["scene"]["points"])
+    grid = np.array(report_part(tmp_path / "r.html", "scene")["points"])
     # The furthest that a point within a 5 mm grid can be from it is 4.3 mm.
     assert (KDTree(grid).query(1e3 * cortex)[0] > 4.4).mean() < 0.02
     assert KDTree(1e3 * (points[under] + 0.0065 * outward[under])).query(grid)[0].min() > 12

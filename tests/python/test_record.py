@@ -168,6 +168,14 @@ def test_a_sender_that_returns_with_other_channels_starts_a_new_part(binary, tmp
     np.testing.assert_allclose(live[-10:], parts[1][-10:], atol=0.01)
 
 
+def test_the_log_is_whole_under_quiet(binary, tmp_path):
+    with sending(Way()), recording(binary, tmp_path, "--quiet") as run:
+        wait_for_fits(run, tmp_path / "session")
+        run.stop()
+        assert "INFO" not in run.output()
+    assert "samples: " in (tmp_path / "session/log.txt").read_text()
+
+
 def test_a_kill_loses_under_a_second(binary, tmp_path):
     session = tmp_path / "session"
     with sending(Way()), recording(binary, tmp_path) as run:

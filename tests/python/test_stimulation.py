@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 import signal
 import sys
@@ -14,7 +15,7 @@ import pandas as pd
 import pylsl
 import pytest
 
-from harness import DEADLINE_S, MockBox, Program, open_outlet, sleep_until
+from harness import DEADLINE_S, MockBox, Program, open_outlet, report_part, sleep_until, wait_for
 
 ROOT = Path(__file__).parents[2]
 RATE = 500
@@ -62,14 +63,14 @@ def box():
         box.unplug()
 
 
-def study(binary, folder, port, serial=(), **trigger):
+def study(binary, folder, port, serial=(), safety=(), **trigger):
     settings = {
         "input": {"stream": "amp"},
         "head": {"grid": {"spacing_mm": 15}},
         "window": {"hop_ms": 100},
         "regions": [{"under": "Oz"}],
         "triggers": [{"phase_deg": 180, "code": 171, "lead_ms": 40, "refractory_ms": 0, **trigger}],
-        "safety": {"min_interval_ms": 350},
+        "safety": {"min_interval_ms": 350, **dict(safety)},
         "output": {"serial": {"port": port, **dict(serial)}},
     }
     (folder / "lab.yaml").write_text(json.dumps(settings))
@@ -141,6 +142,31 @@ def test_a_lost_stream_and_a_failed_port_each_pause_the_run(binary, tmp_path, bo
             run.wait_for_output("PAUSED because the serial port has failed")
 
 
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGQUIT", "SIGTSTP"])
+def test_a_signal_during_a_pulse_leaves_the_line_low(binary, tmp_path, box, name):
+    with amplifier(box), study(binary, tmp_path, box.port, {"pulse_ms": 200}) as run:
+        run.wait_for_output("PAUSED")
+        run.enter("a")
+        run.wait_until("a pulse", box.pulses)
+        run.process.send_signal(signal.Signals[name])
+        wait_for("the pulse's end", lambda: box.received[-1][1] == 0)
+        run.stop()
+
+
+def test_the_loss_of_the_control_stream_that_armed_the_run_pauses_it(binary, tmp_path, box):
+    operator = pylsl.StreamOutlet(pylsl.StreamInfo("desk", "Control", 1, 0, "string", "desk"))
+    with amplifier(box), study(binary, tmp_path, box.port, safety={"control": "desk"}) as run:
+        run.wait_for_output('taking "arm"')
+        operator.push_sample(["arm"])
+        run.wait_for_output("trial 1:")
+        del operator
+        run.wait_for_output("PAUSED because the control stream")
+        run.enter("a")
+        run.wait_for_output("ARMED from the keyboard")
+        os.write(run.process.stdin.fileno(), b"\xe4\n")
+        run.wait_for_output("PAUSED from the keyboard")
+
+
 def test_a_port_that_is_missing_or_lacks_the_line_is_refused_at_the_start(binary, tmp_path, box):
     for port, serial in (str(tmp_path / "none"), {}), (box.port, {"format": "rts"}):
         with study(binary, tmp_path, port, serial) as run:
@@ -169,7 +195,8 @@ def test_the_study_of_the_guide_runs_on_the_demo(binary, tmp_path):
     table = pd.read_csv(session / "triggers.csv")
     assert codes == list(table.dropna(subset="sent_ms").code)
     assert sorted(codes) == [1, 1, 1, 2, 2, 2, 3, 3, 3] and np.diff(table.time).min() >= 2
-    assert (session / "report.html").exists()
+    assert report_part(session / "report.html", "recording")["triggers"] == 12
+    assert sum(hits["trials"] for hits in report_part(session / "report.html", "hits")) >= 11
 
     again = [
         "track",

@@ -11,12 +11,13 @@ use crate::error::{Error, Result};
 use crate::formats::checks::{add_marker, check_rate};
 use crate::formats::encoding::Encoding;
 use crate::formats::input::{Input, damaged};
+use crate::formats::pos;
 use crate::formats::recording::{Recording, Selection};
 use crate::formats::source::{Block, SampleSource};
 use crate::formats::text::utf8_or_latin1;
 use crate::formats::{stream_header, xml};
 use crate::limits;
-use crate::model::{Header, Marker};
+use crate::model::{GivenPose, Header, Marker};
 use std::collections::BTreeMap;
 
 /// The version of a session's folder. The XDF file's header has it under `VERSION_KEY`.
@@ -42,6 +43,13 @@ pub const USED_SAMPLES: OwnStream = OwnStream {
 /// Each marker, at its time on the clock of the used samples.
 pub const USED_MARKERS: OwnStream =
     OwnStream { id: 2, name: "diptrack-used-markers", format: "string", labels: &["marker"] };
+/// Each pose of a pose stream, at its time on the clock of the used samples.
+pub const USED_POSES: OwnStream = OwnStream {
+    id: 0,
+    name: "diptrack-used-poses",
+    format: "double64",
+    labels: &["R11", "R12", "R13", "R21", "R22", "R23", "R31", "R32", "R33", "Tx", "Ty", "Tz"],
+};
 /// The input's streams are numbered from here on.
 pub const FIRST_INPUT_ID: u32 = 3;
 
@@ -101,6 +109,7 @@ pub struct Session {
     connections: BTreeMap<u32, Connection>,
     used: Vec<Used>,
     markers: Vec<Marker>,
+    poses: Vec<GivenPose>,
 }
 
 impl Session {
@@ -150,6 +159,8 @@ impl Session {
         let count = chunk::count(input)?;
         if chunk.stream == USED_SAMPLES.id {
             (0..count).try_for_each(|_| self.read_used_sample(input))
+        } else if chunk.stream == USED_POSES.id {
+            (0..count).try_for_each(|_| self.read_pose(input))
         } else if chunk.stream == USED_MARKERS.id {
             (0..count).try_for_each(|_| {
                 let (time, size) = (chunk::timestamp(input)?, chunk::count(input)?);
@@ -185,6 +196,15 @@ impl Session {
         Ok(())
     }
 
+    fn read_pose(&mut self, input: &mut Input) -> Result<()> {
+        let time = chunk::timestamp(input)?.filter(|time| time.abs() <= limits::TIMESTAMP);
+        let values = (0..pos::STREAM_CHANNELS).map(|_| input.array().map(f64::from_le_bytes));
+        let pose = pos::from_sample(&values.collect::<Result<Vec<_>>>()?);
+        let (time, pose) = time.zip(pose).ok_or_else(|| damaged("a pose is no pose"))?;
+        self.poses.push(GivenPose::new(time, pose));
+        Ok(())
+    }
+
     /// A sender that returns with another header gets a new model, and starts a new part of the
     /// session. Gives each part's header and the numbers of its streams.
     fn parts(&self, selection: &Selection) -> Result<Vec<(Header, Vec<u32>)>> {
@@ -217,7 +237,7 @@ impl Session {
             .find(|(_, ids)| wanted.is_none_or(|id| ids.contains(&id)))
             .ok_or_else(|| Error::input("has no part that fits input.stream", remedy))?;
         self.used.retain(|used| ids.contains(&used.stream));
-        let Self { connections, used, mut markers } = self;
+        let Self { connections, used, mut markers, poses } = self;
         let (start, count) = (used[0].time, used.len() as u64);
         markers.iter_mut().for_each(|marker| marker.time -= start);
         let restarts = (0..).zip(&used).skip(1).filter(|(_, used)| used.restart);
@@ -226,6 +246,9 @@ impl Session {
         let samples = Samples { input, connections, used, start, channels, bytes: Vec::new() };
         let mut recording = Recording::new(header, markers, Some(count), samples);
         recording.restarts = restarts;
+        recording
+            .poses
+            .extend(poses.iter().map(|pose| GivenPose { time: pose.time - start, ..*pose }));
         Ok(recording)
     }
 }

@@ -185,7 +185,7 @@ impl Stream {
                 input.read(width as usize, &mut values)?;
                 let mut numbers = Vec::new();
                 encoding.decode(&values, &mut numbers);
-                let pose = |device_to_head| GivenPose { time: stamp, device_to_head };
+                let pose = |device_to_head| GivenPose::new(stamp, device_to_head);
                 samples.poses.extend(pos::from_sample(&numbers).map(pose));
             } else if self.may_be_signal {
                 input.read(width as usize, &mut values)?;

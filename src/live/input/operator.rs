@@ -6,10 +6,10 @@ use crate::Result;
 use crate::config::Safety;
 use crate::live::arming::Arming;
 use crate::live::log_once::LogOnce;
-use crate::live::stop::{Stop, TICK, ignore_reads_from_the_background};
+use crate::live::stop::{Stop, TICK, prepare_keyboard};
 use crate::live::threads;
 use crate::model::StreamChoice;
-use std::io::IsTerminal;
+use std::io::{BufRead, IsTerminal};
 use std::time::Duration;
 
 /// How long a run in the background of a terminal waits before it tries the keyboard again. The value
@@ -21,7 +21,7 @@ pub fn listen(safety: &Safety, arming: &Arming, stop: &Stop) -> Result<()> {
     // Standard input that is no terminal may belong to a script around the run.
     let has_keyboard = safety.start_paused || std::io::stdin().is_terminal();
     if has_keyboard {
-        ignore_reads_from_the_background();
+        prepare_keyboard();
         let (arming, stop, is_strict) = (arming.clone(), stop.clone(), safety.start_paused);
         threads::spawn("keyboard", move || read_keyboard(&arming, &stop, is_strict))?;
     }
@@ -42,10 +42,10 @@ pub fn listen(safety: &Safety, arming: &Arming, stop: &Stop) -> Result<()> {
 /// Only a whole line arms, so that a stray key cannot. With `is_strict`, every other line pauses.
 fn read_keyboard(arming: &Arming, stop: &Stop, is_strict: bool) {
     while !stop.is_requested() {
-        let mut line = String::new();
-        match std::io::stdin().read_line(&mut line) {
+        let mut line = Vec::new();
+        match std::io::stdin().lock().read_until(b'\n', &mut line) {
             Ok(0) => return,
-            Ok(_) => match line.trim().to_lowercase().as_str() {
+            Ok(_) => match String::from_utf8_lossy(&line).trim().to_lowercase().as_str() {
                 "a" | "arm" => arming.set(true, "from the keyboard"),
                 word if is_strict || ["p", "pause"].contains(&word) => {
                     arming.set(false, "from the keyboard")
@@ -79,17 +79,25 @@ fn read_control(choice: &StreamChoice, arming: &Arming, stop: &Stop) {
     }
 }
 
-/// Obeys a stream until it is gone.
+/// Obeys a stream until it is gone. If it has armed the run, its loss pauses the run, since a "pause"
+/// from it would no longer arrive.
 fn follow(mut connection: Connection, arming: &Arming, stop: &Stop) {
     tracing::info!("taking \"arm\" and \"pause\" from {}", connection.stream);
+    let mut armed_by_it = None;
     while let Some(Ok(marker)) = (!stop.is_requested()).then(|| connection.pull_text()) {
         match marker.map(|(_, text)| text.trim().to_lowercase()).as_deref() {
-            Some("arm") => arming.set(true, "by the control stream"),
+            Some("arm") => {
+                arming.set(true, "by the control stream");
+                armed_by_it = arming.spell();
+            }
             Some("pause") => arming.set(false, "by the control stream"),
             Some(other) => tracing::warn!(
                 "the control stream sent {other:?}, which is neither \"arm\" nor \"pause\""
             ),
             None => {}
         }
+    }
+    if arming.spell() == armed_by_it && !stop.is_requested() {
+        arming.set(false, "because the control stream that armed it is gone");
     }
 }

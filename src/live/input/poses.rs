@@ -7,6 +7,7 @@ use crate::config::Config;
 use crate::formats::pos;
 use crate::live::log_once::LogOnce;
 use crate::live::lsl::{self, Stream};
+use crate::live::record::Tap;
 use crate::live::stop::{Stop, TICK};
 use crate::live::threads;
 use crate::model::{GivenPose, StreamChoice};
@@ -24,10 +25,11 @@ const QUIET: Duration = Duration::from_secs(2);
 const OTHER_CLOCK: f64 = 60.0;
 
 /// Follows the pose stream until `stop`, if the configuration names one.
-pub fn start(config: &Config, stop: &Stop) -> Result<Option<Receiver<GivenPose>>> {
+pub fn start(config: &Config, tap: Tap, stop: &Stop) -> Result<Option<Receiver<GivenPose>>> {
     let Some(choice) = config.head.pose_stream().cloned() else { return Ok(None) };
     let (poses, receiver) = bounded(WAITING);
-    let reader = PoseReader { choice, poses, stop: stop.clone(), log_once: LogOnce::default() };
+    let reader =
+        PoseReader { choice, poses, tap, stop: stop.clone(), log_once: LogOnce::default() };
     threads::spawn("pose stream", move || reader.run())?;
     Ok(Some(receiver))
 }
@@ -35,6 +37,7 @@ pub fn start(config: &Config, stop: &Stop) -> Result<Option<Receiver<GivenPose>>
 struct PoseReader {
     choice: StreamChoice,
     poses: Sender<GivenPose>,
+    tap: Tap,
     stop: Stop,
     log_once: LogOnce,
 }
@@ -61,6 +64,7 @@ impl PoseReader {
     /// Reads the stream until it is gone.
     fn follow(&mut self, stream: Stream) -> Result<()> {
         let mut connection = Connection::open(stream, None)?;
+        connection.record(&self.tap);
         connection.synchronize(&self.stop)?;
         tracing::info!("reading the head's poses from {}", connection.stream);
         self.log_once = LogOnce::default();
@@ -81,11 +85,16 @@ impl PoseReader {
                 let time = Some(stamp + offset)
                     .filter(|time| (now - OTHER_CLOCK..now).contains(time))
                     .unwrap_or(now);
-                match pos::from_sample(values) {
-                    // The queue is full only if no samples have come for a very long time.
-                    Some(device_to_head) => drop(self.poses.try_send(GivenPose { time, device_to_head })),
-                    None => self.log_once.warn("the pose stream sent values that are not R11 … R33 of a rotation and Tx, Ty, Tz in metres"),
-                }
+                let Some(device_to_head) = pos::from_sample(values) else {
+                    self.log_once.warn(
+                        "the pose stream sent values that are not R11 … R33 of a rotation and Tx, \
+                         Ty, Tz in metres",
+                    );
+                    continue;
+                };
+                self.tap.used_pose(time, values);
+                // The queue is full only if no samples have come for a very long time.
+                let _ = self.poses.try_send(GivenPose::new(time, device_to_head));
             }
         }
         Ok(())

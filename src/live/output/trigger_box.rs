@@ -6,7 +6,7 @@ use crate::Result;
 use crate::config::Serial;
 use crate::live::arming::Arming;
 use crate::live::priority::{self, Level};
-use crate::live::stop::{Stop, TICK};
+use crate::live::stop::{Stop, TICK, ignore_suspension};
 use crate::live::{lsl, threads};
 use crate::model::Firing;
 use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
@@ -59,8 +59,10 @@ impl TriggerBox {
         let ((pulses, inbox), (unsent_out, unsent), (outcomes_out, outcomes)) =
             (bounded(WAITING), bounded(WAITING), bounded(WAITING));
         let close = Stop::default();
+        ignore_suspension();
         let writer = Writer {
             line: Some(SerialLine::open(serial)?),
+            failed: None,
             serial: serial.clone(),
             min_interval,
             last_written: f64::NEG_INFINITY,
@@ -85,6 +87,8 @@ impl Drop for TriggerBox {
 struct Writer {
     /// `None` after the port has failed.
     line: Option<SerialLine>,
+    /// The port after it has failed, for as long as its line may still be high.
+    failed: Option<SerialLine>,
     serial: Serial,
     min_interval: f64,
     last_written: f64,
@@ -123,12 +127,12 @@ impl Writer {
             Ok(written) => (written - aim, None),
             Err(problem) => (f64::NAN, Some(problem)),
         };
-        let firing = Firing { sent, ..pulse.firing };
+        let firing = Firing { sent, is_cancelled: problem.is_some(), ..pulse.firing };
         let _ = self.outcomes.try_send(firing);
         if let Some(problem) = problem {
             let _ = self.unsent.try_send(firing);
             tracing::warn!(
-                "the pulse of trial {trial} was not sent ({problem}), so the trial does not count"
+                "the pulse of trial {trial} was not sent ({problem}), so that trial is still to be made"
             );
         }
     }
@@ -164,9 +168,12 @@ impl Writer {
 
     /// Notices a port that has gone, and opens it again once the operator arms the run.
     fn watch_port(&mut self) {
+        // It must be closed before it can be opened again, which also lowers the line.
+        let is_armed = self.arming.spell().is_some();
+        self.failed.take_if(|line| line.lower().is_ok() || line.check().is_err() || is_armed);
         let outcome = match &self.line {
             Some(line) => line.check().map_err(|error| error.to_string()),
-            None if self.arming.spell().is_none() => Ok(()),
+            None if !is_armed => Ok(()),
             None => SerialLine::open_again(&self.serial)
                 .map(|line| self.line = Some(line))
                 .map_err(|error| error.to_string()),
@@ -178,7 +185,7 @@ impl Writer {
 
     fn fail(&mut self, error: &dyn std::fmt::Display) {
         self.arming.set(false, "because the serial port has failed");
-        self.line = None;
+        self.failed = self.line.take();
         tracing::error!(
             "the serial port {} has failed: {error}; mend it, and then arm again",
             self.serial.port

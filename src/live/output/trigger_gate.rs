@@ -138,7 +138,7 @@ mod tests {
             const PERIOD: f64 = 0.004;
             let schedule = ["", "schedule: {order: cycle}", &format!("schedule: {{seed: {seed}}}")][order].to_owned();
             let config = config(&format!(
-                "triggers: [{{phase_deg: 180, lead_ms: 40, refractory_ms: 0, count: {}}},
+                "triggers: [{{phase_deg: 180, lead_ms: 400, refractory_ms: 0, count: {}}},
                   {{phase_deg: random, lead_ms: 5, refractory_ms: 0, count: {}}},
                   {{min_amplitude_nam: 1, refractory_ms: 300, count: {}}}]
 safety: {{min_interval_ms: {interval_ms}}}\n{schedule}",
@@ -171,11 +171,10 @@ safety: {{min_interval_ms: {interval_ms}}}\n{schedule}",
                 for (pulse, was_paused) in waiting.extract_if(.., |(pulse, _)| pulse.firing.time <= now) {
                     let outcome = pulse.check(&arming, now);
                     prop_assert_eq!(outcome == Err(Suppression::Paused), was_paused);
-                    let before = triggers.trials();
                     if outcome.is_err() {
                         triggers.take_back(&pulse.firing);
                     }
-                    made[pulse.firing.index] += u32::from(triggers.trials() == before);
+                    made[pulse.firing.index] += u32::from(outcome.is_ok());
                 }
                 let analytic = Complex::cis(TAU * 10.3 * time);
                 let sine = Sine(Reading { amplitude: 1.0, phase: analytic.arg(), analytic, frequency: TAU * 10.3, ..Reading::default() });

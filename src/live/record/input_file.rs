@@ -3,7 +3,9 @@
 
 use super::tap::{Shared, Tap};
 use crate::formats::unwritable;
-use crate::formats::xdf::session::{self, USED_MARKERS, USED_SAMPLES, VERSION, VERSION_KEY};
+use crate::formats::xdf::session::{
+    self, USED_MARKERS, USED_POSES, USED_SAMPLES, VERSION, VERSION_KEY,
+};
 use crate::formats::xdf::writer;
 use crate::live::stop::{Stop, TICK};
 use crate::live::threads;
@@ -20,7 +22,8 @@ use std::time::Duration;
 
 /// The disk may stall for 12 s at 256 channels of `float32` and 5 kHz before samples are lost.
 const SIGNAL_RING_BYTES: usize = 64 << 20;
-/// The markers' ring buffer. Its size was chosen generously, since markers are few and short.
+/// The ring buffer of the markers, and that of the poses. Its size was chosen generously, since both are
+/// few and short.
 const MARKER_RING_BYTES: usize = 4 << 20;
 /// How long the end of a run waits for the disk, as it does for a table.
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -30,6 +33,7 @@ const WARNING_INTERVAL: Duration = Duration::from_secs(5);
 pub struct InputFile {
     pub signal: Tap,
     pub markers: Tap,
+    pub poses: Tap,
     name: String,
     shared: Arc<Shared>,
     closing: Stop,
@@ -37,7 +41,7 @@ pub struct InputFile {
 }
 
 impl InputFile {
-    pub fn create(path: &Path) -> Result<Self> {
+    pub fn create(path: &Path, has_poses: bool) -> Result<Self> {
         let version = env!("CARGO_PKG_VERSION");
         let start = writer::file_start(&format!(
             "<diptrack>{version}</diptrack><{VERSION_KEY}>{VERSION}</{VERSION_KEY}>"
@@ -48,12 +52,23 @@ impl InputFile {
         let shared = Arc::new(Shared { next_id: session::FIRST_INPUT_ID.into(), lost: 0.into() });
         let (signal, signal_ring) = Tap::new(&USED_SAMPLES, SIGNAL_RING_BYTES, shared.clone());
         let (markers, marker_ring) = Tap::new(&USED_MARKERS, MARKER_RING_BYTES, shared.clone());
+        let (poses, pose_ring) =
+            has_poses.then(|| Tap::new(&USED_POSES, MARKER_RING_BYTES, shared.clone())).unzip();
+        let rings = [signal_ring, marker_ring].into_iter().chain(pose_ring).collect();
         let (name, closing) = (path.display().to_string(), Stop::default());
-        let writer = Writer { file, length: start.len() as u64, rings: [signal_ring, marker_ring] };
+        let writer = Writer { file, length: start.len() as u64, rings };
         let (finished, outcome) = bounded(1);
         let (its_name, its_closing) = (name.clone(), closing.clone());
         threads::spawn("recorder", move || finished.send(writer.run(&its_name, &its_closing)))?;
-        let this = Self { signal, markers, name, shared, closing, outcome };
+        let this = Self {
+            signal,
+            markers,
+            poses: poses.unwrap_or_default(),
+            name,
+            shared,
+            closing,
+            outcome,
+        };
         this.watch_losses()?;
         Ok(this)
     }
@@ -77,6 +92,7 @@ impl InputFile {
     pub fn finish(&self) -> Result<()> {
         self.signal.close();
         self.markers.close();
+        self.poses.close();
         self.closing.request();
         let incomplete =
             |cause: &str| Error::runtime(format!("{} is incomplete: {cause}", self.name));
@@ -92,7 +108,7 @@ struct Writer {
     file: File,
     /// Up to the end of the last whole chunk.
     length: u64,
-    rings: [HeapCons<u8>; 2],
+    rings: Vec<HeapCons<u8>>,
 }
 
 impl Writer {

@@ -49,7 +49,7 @@ impl Recorder {
         let outputs = [own, tables(folder).all(), others.all()].concat();
         table::check_outputs(&outputs, false, &config.files())?;
         // Of two runs that are given the folder at once, only one can create this file.
-        let input = InputFile::create(&folder.join(INPUT))?;
+        let input = InputFile::create(&folder.join(INPUT), config.head.pose_stream().is_some())?;
         let this = Self { folder: folder.into(), input, has_started: Cell::new(false) };
         let log = settings::write(config, &folder.join(CONFIG))
             .and_then(|()| File::create(folder.join(LOG)).map_err(refused));
@@ -61,6 +61,11 @@ impl Recorder {
     /// Records the input's samples and markers from now on.
     pub(super) fn listen(&self, input: &mut Input) {
         input.record(self.input.signal.clone(), self.input.markers.clone());
+    }
+
+    /// What records a pose stream.
+    pub(super) fn pose_tap(&self) -> Tap {
+        self.input.poses.clone()
     }
 
     /// Adds the threads of the tables and the report to `threads`.

@@ -2,7 +2,9 @@
 
 use crate::Result;
 use crate::live::output::{Consumer, EngineInfo, Report};
-use crate::model::{Average, Faults, FieldMap, HeadPose, Output, RegionMap, RejectedTrial, Update};
+use crate::model::{
+    Average, Faults, FieldMap, Firing, HeadPose, Output, RegionMap, RejectedTrial, Update,
+};
 use crate::view;
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use std::path::PathBuf;
@@ -80,6 +82,9 @@ impl Part {
                 Output::Update(&shifted)
             }
             Output::Evoked { .. } => return,
+            Output::Trigger { firing, .. } => {
+                Firing { time: since_start(firing.time), ..firing }.into()
+            }
             Output::Average(average) => {
                 let mut average = Average::clone(average);
                 average.update.time = since_start(average.update.time);
@@ -87,7 +92,6 @@ impl Part {
                 Output::Average(&shifted_average)
             }
             Output::Sources { ref mut time, .. }
-            | Output::Trigger { ref mut time, .. }
             | Output::Pose(HeadPose { ref mut time, .. })
             | Output::Rejected(RejectedTrial { ref mut time, .. }) => {
                 *time = since_start(*time);

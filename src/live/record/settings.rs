@@ -26,10 +26,6 @@ pub fn write(config: &Config, path: &Path) -> Result<()> {
             text += "# noise.save is left out, so that `track` does not overwrite the session's file.\n";
         }
         document.replace_paths(|file| copy(file, folder).map_err(|e| unwritable(folder, &e)))?;
-        if let Some(from) = config.head.pose_stream().and(document.pose_source()) {
-            *from = super::HEAD_POS.into();
-            text += "# The poses came from a stream, and were kept in the file that head.movement names.\n";
-        }
         text += &document.text();
     }
     fs::write(path, text).map_err(|error| unwritable(path, &error))

@@ -129,6 +129,15 @@ impl Tap {
         });
     }
 
+    /// Notes a pose, as a sample of the pose stream, and the time that it was given.
+    pub fn used_pose(&self, time: f64, values: &[f64]) {
+        self.with(|state| {
+            if state.make_room(size_of_val(values)) {
+                state.used.add_numbers(time, values);
+            }
+        });
+    }
+
     /// Notes the time that a marker was given.
     pub fn used_marker(&self, time: f64, text: &str) {
         self.with(|state| {

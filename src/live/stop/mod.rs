@@ -4,7 +4,7 @@
 #[cfg_attr(windows, path = "windows.rs")]
 mod system;
 
-pub use system::ignore_reads_from_the_background;
+pub use system::{ignore_suspension, prepare_keyboard};
 
 use crate::{Error, Result};
 use std::sync::Arc;

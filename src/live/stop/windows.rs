@@ -2,7 +2,10 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
-use windows_sys::Win32::System::Console::{CTRL_BREAK_EVENT, CTRL_C_EVENT, SetConsoleCtrlHandler};
+use windows_sys::Win32::System::Console::{
+    CTRL_BREAK_EVENT, CTRL_C_EVENT, FlushConsoleInputBuffer, GetStdHandle, STD_INPUT_HANDLE,
+    SetConsoleCtrlHandler,
+};
 use windows_sys::core::BOOL;
 
 static FLAG: OnceLock<Arc<AtomicBool>> = OnceLock::new();
@@ -32,5 +35,11 @@ extern "system" fn handle(event: u32) -> BOOL {
     1
 }
 
-/// Windows does not stop a program for reading its console.
-pub fn ignore_reads_from_the_background() {}
+/// Windows has no key that suspends a program.
+pub fn ignore_suspension() {}
+
+/// Discards what has been typed so far, so that an "a" from before the run was ready cannot arm it.
+pub fn prepare_keyboard() {
+    // SAFETY: the call only fails if the handle is not a console's.
+    unsafe { FlushConsoleInputBuffer(GetStdHandle(STD_INPUT_HANDLE)) };
+}
