@@ -8,8 +8,8 @@ use super::whitened_model::{BLOCK_SAMPLES, WhitenedModel};
 use super::worker::{Job, NoiseEstimate, RebuildRequest, Worker};
 use super::worker_client::WorkerClient;
 use crate::model::{
-    Anatomy, ChannelKind, Counts, FieldMap, Notice, NoticeSender, Output, RegionMap, Scene, Status,
-    Update,
+    Anatomy, ChannelKind, Counts, FieldMap, Notice, NoticeSender, Output, RegionMap, Rejection,
+    Scene, Status, Update,
 };
 use crate::signal::{Baseline, BridgeWatch, FlankCollector, Quality, SampleBuffer, SampleInfo};
 use crate::solver::Effort;
@@ -172,6 +172,10 @@ impl FitPath {
                 && !baseline.is_complete()
             {
                 baseline.offer(is_good.then_some(sample), &self.working);
+                // A current that is ramped up is in the samples long before it can be recognised.
+                if entry.info.is_restart && entry.info.rejection == Some(Rejection::SignalFault) {
+                    baseline.restart();
+                }
             }
             self.epochs
                 .iter_mut()
@@ -186,7 +190,8 @@ impl FitPath {
     fn refresh_model(&mut self, emit: &mut impl FnMut(Output<'_>)) {
         match std::mem::replace(&mut self.calibration, Calibration::Estimating) {
             Calibration::Collecting(baseline) if baseline.is_complete() => {
-                self.worker.rebuild(&self.working, |request| request.baseline = Some(baseline));
+                let add_samples = |request: &mut RebuildRequest| request.baseline = Some(baseline);
+                self.worker.rebuild(&self.working, self.bridges.partners(), add_samples);
             }
             collecting @ Calibration::Collecting(_) => self.calibration = collecting,
             other => {
@@ -217,15 +222,18 @@ impl FitPath {
         })
     }
 
-    /// Asks for a model if the working sensors have changed, or the flanks have a new estimate to give.
+    /// Asks for a model if the working sensors or the bridges have changed, or the flanks have a new
+    /// estimate to give.
     fn request_model(&mut self) {
         let awaits_noise = matches!(self.calibration, Calibration::Estimating);
+        let partners = self.bridges.partners();
+        let is_outdated =
+            |last: &RebuildRequest| last.used != self.working || last.partners != partners;
         if let Some(flanks) = self.flanks.as_mut().filter(|flanks| flanks.is_due()) {
-            self.worker.rebuild(&self.working, |request| flanks.hand_over(&mut request.flanks));
-        } else if !awaits_noise
-            && self.worker.last_request().is_some_and(|used| used != self.working)
-        {
-            self.worker.rebuild(&self.working, |_| {});
+            self.worker
+                .rebuild(&self.working, partners, |request| flanks.hand_over(&mut request.flanks));
+        } else if !awaits_noise && self.worker.request.as_deref().is_some_and(is_outdated) {
+            self.worker.rebuild(&self.working, partners, |_| {});
         }
     }
 

@@ -163,7 +163,7 @@ impl RegionOutputs {
             Quality::Good if now.fit.is_calibrated => return true,
             Quality::Settling => self.disturbance,
             Quality::Good | Quality::AfterGap => Suppression::Settling,
-            Quality::Artifact | Quality::Bridged | Quality::Missing | Quality::Frozen => {
+            Quality::Artifact | Quality::Bridged | Quality::Missing | Quality::Doubtful => {
                 Suppression::Artifact
             }
         };

@@ -170,8 +170,7 @@ impl SamplePath {
         let (sample, working) =
             (self.preprocessor.output(Reader::Fit), &self.preprocessor.checked().working);
         let event = self.trigger_channel.as_mut().and_then(|channel| channel.onset(input));
-        let fraction = self.trigger_channel.as_mut().and_then(TriggerChannel::take_fraction);
-        self.notices.post_any(fraction.map(|value| Notice::FractionalCode { value }));
+        self.notices.post_any(self.trigger_channel.as_mut().and_then(TriggerChannel::take_doubt));
         let unfitted = self.unfitted.as_mut().map_or(&[][..], |unfitted| {
             unfitted.take(input, time, |_| {});
             unfitted.output(Reader::Trials)

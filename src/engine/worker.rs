@@ -5,7 +5,7 @@ use super::setup::Setup;
 use super::whitened_model::WhitenedModel;
 use crate::Result;
 use crate::movement::PoseWorker;
-use crate::signal::{Baseline, FlankHistory, MeasuredNoise, NoiseModel, Whitener};
+use crate::signal::{Baseline, FlankHistory, MeasuredNoise, NoiseModel, Whitener, bridge_patterns};
 use crate::solver::{Effort, Method, Solver, SourceSpace};
 use crate::tracking::{AverageModel, Averages, Region, Trial};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
@@ -25,6 +25,8 @@ pub type NoiseEstimate = Arc<MeasuredNoise>;
 pub struct RebuildRequest {
     /// The sensors that work. The model is built on those of them whose noise is known.
     pub used: Vec<bool>,
+    /// For each electrode, the one that it is bridged with, both counted among the electrodes.
+    pub partners: Vec<Option<usize>>,
     /// The samples to estimate the noise from, once they are complete.
     pub baseline: Option<Baseline>,
     /// The flanks' samples since the last estimate. They are taken out, and the room comes back.
@@ -173,7 +175,13 @@ impl Worker {
         }
         let pairs = request.used.iter().zip(&self.measured);
         let used: Vec<bool> = pairs.map(|(works, is_measured)| works & is_measured).collect();
-        self.model(&used, Whitener::new(&self.noise, &used)?, baseline.as_ref())
+        // The estimates above go without these projectors, so that they still hold once a bridge is mended.
+        let lasting = self.noise.projectors.len();
+        self.noise.projectors.extend(bridge_patterns(&self.noise.kinds, &used, &request.partners));
+        let whitener = Whitener::new(&self.noise, &used);
+        let model = whitener.and_then(|whitener| self.model(&used, whitener, baseline.as_ref()));
+        self.noise.projectors.truncate(lasting);
+        model
     }
 
     /// Takes the noise of these samples for all later models.

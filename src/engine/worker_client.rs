@@ -5,6 +5,7 @@ use super::setup::Setup;
 use super::whitened_model::WhitenedModel;
 use super::worker::{Job, RebuildRequest, Worker};
 use crate::Result;
+use crate::model::ChannelKind;
 use crate::tracking::Trial;
 use crossbeam_channel::{Receiver, Sender, bounded};
 
@@ -36,9 +37,12 @@ impl WorkerClient {
             (0..TRIALS).map(move |_| Box::new(Trial::blank(values, sensors, slots)))
         });
         let spare_trials = trials.collect();
+        let electrodes = setup.sensors.iter().filter(|sensor| sensor.kind == ChannelKind::Eeg);
+        let partners = vec![None; electrodes.count()];
         let ((jobs, inbox), (outbox, done)) = (bounded(QUEUE), bounded(QUEUE));
         let (worker, model) = Worker::new(setup, inbox, outbox)?;
-        let request = RebuildRequest { used: model.used.clone(), ..RebuildRequest::default() };
+        let request =
+            RebuildRequest { used: model.used.clone(), partners, ..RebuildRequest::default() };
         let request = Some(Box::new(request));
         Ok((Self { worker: Some(worker), jobs, done, request, spare_trials }, model))
     }
@@ -50,9 +54,15 @@ impl WorkerClient {
 
     /// Asks for a model on the `working` sensors, unless one is being built. `add_samples` may put
     /// samples for a new noise estimate into the request.
-    pub fn rebuild(&mut self, working: &[bool], add_samples: impl FnOnce(&mut RebuildRequest)) {
+    pub fn rebuild(
+        &mut self,
+        working: &[bool],
+        partners: &[Option<usize>],
+        add_samples: impl FnOnce(&mut RebuildRequest),
+    ) {
         if let Some(mut request) = self.request.take() {
             request.used.copy_from_slice(working);
+            request.partners.copy_from_slice(partners);
             add_samples(&mut request);
             self.send(Job::Rebuild(request));
         }

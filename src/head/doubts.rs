@@ -20,6 +20,13 @@ const FAR_DEG: f64 = 14.0;
 const LOW_SITES: f64 = 2.0;
 /// With fewer electrodes, neighbours say little of each other, and stretching the template would hide any error.
 const FEWEST: usize = 12;
+/// Even a sphere through fewer than this is too unsure to give directions. Up to [`FEWEST`], an electrode
+/// may lie this many times further from its site.
+const FEWEST_FOR_A_SPHERE: usize = 8;
+const SMALL_CAP: f64 = 3.0;
+/// A cap is askew if its line from ear to ear is turned or tilted by more than this many degrees, which
+/// moves a dipole by about 8 mm. MNE-Python's 10-05 caps stay far below it.
+const ASKEW_DEG: f64 = 10.0;
 /// The template is stretched to fit this share of the electrodes, those that fit it best. Up to two
 /// in five can then be wrong, as when the rows of a table have slipped by one.
 const BEST_SHARE: f64 = 0.6;
@@ -37,23 +44,31 @@ const EQUATOR: f64 = -0.1;
 /// of a channel that is not an electrode is empty.
 pub fn misplaced(labels: &[&str], positions: &[Option<Vec3>]) -> Vec<String> {
     let points: Vec<Vec3> = positions.iter().flatten().copied().collect();
-    let Some(sphere) = Sphere::fit(&points).filter(|_| points.len() >= FEWEST) else {
+    let Some(sphere) = Sphere::fit(&points).filter(|_| points.len() >= FEWEST_FOR_A_SPHERE) else {
         return Vec::new();
     };
     let placed = || (0..labels.len()).filter_map(|at| Some((at, positions[at]?)));
     let off_scalp = placed().filter(|(_, point)| {
-        height_above_neighbours(point, &points, &sphere).abs() > OFF_SCALP * sphere.radius
+        points.len() >= FEWEST
+            && height_above_neighbours(point, &points, &sphere).abs() > OFF_SCALP * sphere.radius
     });
     let sites = ten_five::directions(labels);
     let known: Vec<_> = placed()
         .filter_map(|(at, point)| Some((at, sites[at]?, sphere.direction(&point))))
         .collect();
+    let (far, skew) = against_the_template(&known);
+    let askew = (skew > ASKEW_DEG).then(|| {
+        format!(
+            "the electrodes are turned or tilted sideways by {skew:.0}° against their 10-05 labels; \
+             unless the cap really sat so, check the fiducials and the positions' frame"
+        )
+    });
     let findings = [
         (
             off_scalp.map(|(at, _)| at).collect(),
             "above or below the scalp that their neighbours outline",
         ),
-        (far_from_their_sites(&known), "far from the sites that their 10-05 labels name"),
+        (far, "far from the sites that their 10-05 labels name"),
     ];
     let sentence = |(rows, place): (Vec<usize>, &str)| {
         let names: Vec<_> = rows.iter().map(|&at| labels[at]).collect();
@@ -65,7 +80,7 @@ pub fn misplaced(labels: &[&str], positions: &[Option<Vec3>]) -> Vec<String> {
             )
         })
     };
-    findings.into_iter().filter_map(sentence).collect()
+    findings.into_iter().filter_map(sentence).chain(askew).collect()
 }
 
 fn height_above_neighbours(point: &Vec3, all: &[Vec3], sphere: &Sphere) -> f64 {
@@ -76,10 +91,10 @@ fn height_above_neighbours(point: &Vec3, all: &[Vec3], sphere: &Sphere) -> f64 {
     median(others.into_iter().take(NEIGHBOURS).map(reach)).map_or(0.0, |usual| reach(point) - usual)
 }
 
-/// The indices of the electrodes that lie far from the sites that their labels name. Each item of
-/// `known` holds an index, the site's direction on the template, and the measured direction. The
+/// The indices of the electrodes that lie far from the sites that their labels name, and the
+/// angle in degrees between the cap's left–right axis and the template's. Each item of `known` holds an index, the site's direction on the template, and the measured direction. The
 /// template is first stretched and shifted to fit the cap, by least squares.
-fn far_from_their_sites(known: &[(usize, Vec3, Vec3)]) -> Vec<usize> {
+fn against_the_template(known: &[(usize, Vec3, Vec3)]) -> (Vec<usize>, f64) {
     let with_one = |site: &Vec3| Vector4::new(site.x, site.y, site.z, 1.0);
     let degrees = |map: &Matrix3x4<f64>, (_, site, own): &(usize, Vec3, Vec3)| {
         (map * with_one(site)).angle(own).to_degrees()
@@ -95,9 +110,12 @@ fn far_from_their_sites(known: &[(usize, Vec3, Vec3)]) -> Vec<usize> {
         let inverse = (spread + Matrix4::identity() * RIDGE).try_inverse().unwrap_or_default();
         map = (overlap + Matrix3x4::identity() * RIDGE) * inverse;
     }
-    let is_loose = |site: &Vec3| site.z < EQUATOR || known.len() < FEWEST;
-    let is_far = |row: &&(usize, Vec3, Vec3)| {
-        degrees(&map, row) > FAR_DEG * if is_loose(&row.1) { LOW_SITES } else { 1.0 }
+    let allowance = |site: &Vec3| match site.z < EQUATOR {
+        _ if known.len() < FEWEST => SMALL_CAP,
+        true => LOW_SITES,
+        false => 1.0,
     };
-    known.iter().filter(is_far).map(|(at, ..)| *at).collect()
+    let is_far = |row: &&(usize, Vec3, Vec3)| degrees(&map, row) > FAR_DEG * allowance(&row.1);
+    let far = known.iter().filter(is_far).map(|(at, ..)| *at).collect();
+    (far, map.column(0).angle(&Vec3::x()).to_degrees())
 }

@@ -66,6 +66,10 @@ pub enum Notice {
     FractionalCode {
         value: f64,
     },
+    /// A code on the trigger channel gave way to a larger one after a single sample.
+    ShortCode {
+        code: i32,
+    },
     /// An electrode reads zero because it is the reference, so it stays in use.
     Reference {
         sensor: usize,
@@ -149,6 +153,12 @@ impl Notice {
                 "the trigger channel {:?} has values that are not whole numbers, such as {value:.2}, so it \
                  has been filtered or resampled. A code now counts once it has lasted two samples, which is \
                  a sample late, and large or short ones may be missed or misread; send it unfiltered",
+                scene.trigger_channel.as_deref().unwrap_or_default()
+            ),
+            Self::ShortCode { code } => warn!(
+                "the trigger channel {:?} had the code {code} for one sample on its way to a larger one. \
+                 Both count as events, so if the channel is filtered or its bits rise apart, the averages \
+                 hold trials that never were; send it unfiltered, or use codes of one bit each",
                 scene.trigger_channel.as_deref().unwrap_or_default()
             ),
             Self::Reference { sensor } => warn!(

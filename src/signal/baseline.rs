@@ -92,6 +92,12 @@ impl Baseline {
         }
     }
 
+    /// Forgets all samples, and starts its time again.
+    pub fn restart(&mut self) {
+        self.values.clear();
+        (self.offered, self.run) = (0, 0);
+    }
+
     /// Whether its time is over and enough of it was usable. Otherwise it goes on.
     pub fn is_complete(&self) -> bool {
         self.offered >= self.wanted

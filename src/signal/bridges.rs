@@ -2,8 +2,8 @@
 //!
 //! A pair's *distance* is the variance of its difference, as in
 //! `mne.preprocessing.compute_bridged_electrodes`. It is measured over about 10 s at a time, and a
-//! pair is bridged if its distance is far below what is usual on this cap. This file only reports:
-//! the whitener finds the direction that a bridge silences by itself, as it does any other.
+//! pair is bridged if its distance is far below what is usual on this cap. Both then read the mean
+//! of their two potentials, so the model leaves their difference out.
 
 use crate::model::{ChannelKind, Notice, NoticeSender, Sensor};
 use crate::numeric::median_in_place;
@@ -32,6 +32,20 @@ const REGRESSORS: usize = 16;
 const OWN_SHARE: f64 = 0.05;
 /// With less of that variance than (0.01 µV)², below any amplifier's noise, the input is simulated.
 const LEAST_OWN_VARIANCE: f64 = 1e-16;
+
+/// The difference of each bridged pair that is `used`, as a pattern over all sensors to project out.
+/// `partners` is as [`BridgeWatch::partners`] gives it.
+pub fn bridge_patterns(
+    kinds: &[ChannelKind],
+    used: &[bool],
+    partners: &[Option<usize>],
+) -> Vec<Vec<f64>> {
+    let electrodes = Vec::from_iter((0..kinds.len()).filter(|&s| kinds[s] == ChannelKind::Eeg));
+    let pairs = electrodes.iter().zip(partners).filter_map(|(&a, b)| Some((a, electrodes[(*b)?])));
+    let pattern =
+        |(a, b)| (0..kinds.len()).map(|s| f64::from(s == a) - f64::from(s == b)).collect();
+    pairs.filter(|&(a, b)| used[a] && used[b]).map(pattern).collect()
+}
 
 /// Gathers the covariance between the electrodes, and reports bridges. It allocates nothing once
 /// built.
@@ -72,6 +86,11 @@ impl BridgeWatch {
             scratch: Vec::with_capacity(count),
             notices,
         }
+    }
+
+    /// For each electrode, the one that it is bridged with. Both are counted among the electrodes alone.
+    pub fn partners(&self) -> &[Option<usize>] {
+        &self.partners
     }
 
     /// Reports the bridges in a covariance between all sensors. It comes before the first sample.

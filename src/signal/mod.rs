@@ -21,7 +21,7 @@ mod whitener;
 mod window;
 
 pub use baseline::{Baseline, MeasuredNoise};
-pub use bridges::BridgeWatch;
+pub use bridges::{BridgeWatch, bridge_patterns};
 pub use filter::{Filter, FilterSettings};
 pub use flanks::{FlankCollector, FlankFilter, FlankHistory, FlankSettings};
 pub use interpolator::Interpolator;

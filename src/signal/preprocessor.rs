@@ -30,8 +30,8 @@ pub enum Quality {
     Bridged,
     /// A working sensor sent no number.
     Missing,
-    /// The input repeats itself.
-    Frozen,
+    /// The input repeats itself, or an electrode may be coming loose.
+    Doubtful,
 }
 
 /// What is known of a sample and of those before it. The counts include the sample itself.
@@ -191,7 +191,7 @@ impl Preprocessor {
             is_decaying,
             is_bridged,
             is_missing,
-            is_stale,
+            is_doubtful,
             frozen_for,
             faults,
             ..
@@ -236,7 +236,7 @@ impl Preprocessor {
             _ if is_starting => Quality::Settling,
             _ if is_artifact || is_head_lost => Quality::Artifact,
             _ if is_bridged => Quality::Bridged,
-            _ if is_stale || frozen_for > 0 => Quality::Frozen,
+            _ if is_doubtful || frozen_for > 0 => Quality::Doubtful,
             _ if unbroken_for == 0 || clean_for == 0 => Quality::Settling,
             _ => Quality::Good,
         };

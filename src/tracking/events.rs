@@ -1,5 +1,7 @@
 //! Which events count, and how they are found on a trigger channel.
 
+use crate::model::Notice;
+
 /// A value of a trigger channel that is further than this from a whole number has been filtered or
 /// scaled. The value was chosen to be far above the error of storing a code in single precision.
 const FRACTION: f64 = 0.05;
@@ -72,8 +74,11 @@ pub struct TriggerChannel {
     level: Option<i64>,
     /// The newest value, rounded.
     previous: f64,
-    /// The first value that was no whole number, and whether it has been reported.
+    /// The first value that was no whole number.
     fraction: Option<f64>,
+    /// The code that the sample before gave, and the first that a larger one followed at once.
+    just_now: Option<i32>,
+    short_code: Option<i32>,
     has_reported: bool,
 }
 
@@ -92,17 +97,28 @@ impl TriggerChannel {
             level: None,
             previous: 0.0,
             fraction: None,
+            just_now: None,
+            short_code: None,
             has_reported: false,
         }
     }
 
-    /// Gives the first value that was no whole number, once.
-    pub fn take_fraction(&mut self) -> Option<f64> {
-        self.fraction.filter(|_| !std::mem::replace(&mut self.has_reported, true))
+    /// Says, once, that the channel looks filtered.
+    pub fn take_doubt(&mut self) -> Option<Notice> {
+        let fractional = self.fraction.map(|value| Notice::FractionalCode { value });
+        let doubt = fractional.or(self.short_code.map(|code| Notice::ShortCode { code }));
+        doubt.filter(|_| !std::mem::replace(&mut self.has_reported, true))
     }
 
     /// The code of an event that starts at this input sample.
     pub fn onset(&mut self, input: &[f64]) -> Option<i32> {
+        let code = self.rise(input);
+        let before = std::mem::replace(&mut self.just_now, code);
+        self.short_code = self.short_code.or(code.and(before));
+        code
+    }
+
+    fn rise(&mut self, input: &[f64]) -> Option<i32> {
         let (exact, value) = (input[self.settings.column], input[self.settings.column].round());
         self.fraction = self.fraction.or(((exact - value).abs() > FRACTION).then_some(exact));
         // A filtered line passes through other codes on its way up, so a value must then last two samples.
@@ -155,9 +171,21 @@ mod tests {
         let line = [0.0, 0.0, -0.2, 1.25, 2.2, 1.9, 2.1, 0.7, -0.1, 0.0];
         let codes: Vec<_> = line.iter().filter_map(|&value| channel.onset(&[value])).collect();
         assert_eq!(
-            (codes, channel.take_fraction(), channel.take_fraction()),
-            (vec![2], Some(-0.2), None)
+            (codes, channel.take_doubt(), channel.take_doubt()),
+            (vec![2], Some(Notice::FractionalCode { value: -0.2 }), None)
         );
+    }
+
+    #[test]
+    fn a_filtered_line_that_was_rounded_is_reported_and_codes_of_one_sample_are_not() {
+        for (line, doubt) in
+            [([0, 1, 2, 2, 0], Some(Notice::ShortCode { code: 1 })), ([0, 1, 0, 2, 0], None)]
+        {
+            let settings = ChannelSettings { label: String::new(), column: 0, mask: None };
+            let mut channel = TriggerChannel::on(settings, vec![1, 2]);
+            line.into_iter().for_each(|value| _ = channel.onset(&[value.into()]));
+            assert_eq!(channel.take_doubt(), doubt);
+        }
     }
 
     #[test]

@@ -28,6 +28,10 @@ const BELOW_BAND: f64 = 0.75;
 /// Frequencies at which the filters' gain is below this are left out, since leakage from other
 /// frequencies would outweigh what is left of them. The value, −34 dB, was chosen, not derived.
 const LEAST_GAIN: f64 = 0.02;
+/// The mains is no rhythm, so frequencies within this many resolutions of 50 and 60 Hz are left out. That
+/// holds the main lobe of Hann's window and its first side lobe.
+const MAINS_REACH: f64 = 3.0;
+const MAINS_HZ: [f64; 2] = [50.0, 60.0];
 /// A clear peak stands this many dB above the line, as a weak mu rhythm does. It also stands half as
 /// far above the lowest point on either side, so that a bend in the line is not taken for one.
 const CLEAR_DB: f64 = 2.0;
@@ -90,6 +94,7 @@ impl Spectrum {
         let all = (1..).map(|n| f64::from(n) / (2.0 * seconds));
         let bins = (all.take_while(|&hz| hz < (REACH * high).min(HIGHEST_SHARE_OF_RATE * rate_hz)))
             .filter(|&hz| hz > (low / REACH).max(FEWEST_CYCLES / seconds))
+            .filter(|&hz| MAINS_HZ.iter().all(|mains| (hz - mains).abs() > MAINS_REACH / seconds))
             .map(|hz| Bin { hz, passed: filter.response(hz).norm_sqr(), power: 0.0 })
             .filter(|bin| bin.passed > LEAST_GAIN.powi(2));
         let rate_hz = rate_hz / averaged as f64;
@@ -205,12 +210,22 @@ mod tests {
     use crate::signal::FilterSettings;
     use crate::testing::{gaussian, seeded};
 
-    /// The peak of a minute of noise whose power falls as 1/f^`exponent`, with a sine of a given size in it.
     fn peak_of(seed: u64, rate_hz: f64, exponent: f64, hz: f64, size: f64) -> Option<Peak> {
+        peak_in([8.0, 13.0], seed, rate_hz, exponent, [hz, size])
+    }
+
+    /// The peak of a minute of noise whose power falls as 1/f^`exponent`, with a sine of a given size in it.
+    fn peak_in(
+        band: [f64; 2],
+        seed: u64,
+        rate_hz: f64,
+        exponent: f64,
+        [hz, size]: [f64; 2],
+    ) -> Option<Peak> {
         let settings =
             FilterSettings { highpass_hz: Some(1.0), lowpass_hz: Some(40.0), notch_hz: None };
         let (mut filter, mut rng) = (Filter::new(&settings, rate_hz, 1), seeded(seed));
-        let mut spectrum = Spectrum::new([8.0, 13.0], &filter, rate_hz);
+        let mut spectrum = Spectrum::new(band, &filter, rate_hz);
         // Noise through low-passes an octave apart adds up to a power law.
         let corners = [0.25_f64, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0];
         let mut states = corners.map(|_| 0.0);
@@ -234,6 +249,13 @@ mod tests {
                 peak_of(seed, 250.0, [0.5, 1.0, 1.5, 2.0][seed as usize % 4], 10.0, 0.0),
                 None
             );
+        }
+    }
+
+    #[test]
+    fn the_mains_is_no_peak() {
+        for (band, hz) in [([30.0, 45.0], 50.0), ([35.0, 55.0], 60.0), ([55.0, 75.0], 60.0)] {
+            assert_eq!(peak_in(band, 1, 500.0, 1.0, [hz, 10.0]), None, "{band:?}");
         }
     }
 

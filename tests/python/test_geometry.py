@@ -63,6 +63,18 @@ def test_single_misplaced_electrodes_are_named(caplog):
     assert ": P2;" in caplog.text
 
 
+def test_a_cap_that_is_turned_a_little_and_a_swap_on_a_small_cap_are_named(caplog):
+    turn = mne.transforms.rotation(z=np.radians(16))[:3, :3]
+    fit_with({label: turn @ place for label, place in cap().items()})
+    assert "turned or tilted sideways by 1" in caplog.text
+    small = {name: cap()[name] for name in ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")}
+    values = field(located(small), mne.make_sphere_model(CENTRE, 0.095))
+    fit_mm(values, located(small))
+    assert "far from the sites" not in caplog.text
+    fit_mm(values, located(small | {"C3": small["C4"], "C4": small["C3"]}))
+    assert ": C3, C4;" in caplog.text
+
+
 @pytest.mark.parametrize(
     "name",
     [

@@ -107,6 +107,20 @@ fn a_bridge_does_not_pull_the_dipole() {
 }
 
 #[test]
+fn a_bridge_that_forms_after_the_baseline_does_not_pull_the_dipole_once_it_is_named() {
+    let (mut session, mut subject) = (Session::new(BASELINE), subject());
+    let mut spoil = bridge(steepest_pair());
+    session.play(38.0, |time, sample| {
+        subject(time, sample);
+        if time > 13.0 {
+            spoil(sample);
+        }
+    });
+    assert_eq!(bridges(&mut session).len(), 1);
+    assert!(last_error_mm(&session) < 3.0, "{}", last_error_mm(&session));
+}
+
+#[test]
 fn rounding_an_interpolated_channel_does_not_pull_the_dipole() {
     let [a, b] = steepest_pair();
     // So crude an interpolation distorts the source's own field, with or without rounding.

@@ -72,6 +72,55 @@ fn a_stimulating_current_is_never_valid() {
 }
 
 #[test]
+fn a_current_that_reaches_few_electrodes_is_never_valid() {
+    let near = nearest_to_the_back();
+    let session = changed(FROM, |time, sample| {
+        let volts = 5e-4 * ((time - FROM) / 2.0).min(1.0) * wave(10.0, time);
+        near[..4].iter().for_each(|&sensor| sample[sensor] += volts);
+    });
+    assert_eq!(refused(session, FROM + 2.5), SignalFault::Tone);
+}
+
+#[test]
+fn a_current_in_the_baseline_starts_it_again() {
+    let yaml = format!("{REGION}noise: {{baseline_s: 8}}\nwindow: {{hop_ms: 200}}");
+    let (mut session, source, mut ongoing) = (Session::new(&yaml), alpha(), Ongoing::new(1));
+    session.play(18.0, |time, sample| {
+        source(time, sample);
+        let volts = 5e-4 * ((time - 2.0) / 4.0).max(0.0) * f64::from(time < 6.0);
+        *sample += ongoing.next() + &*COIL * (volts * wave(10.0, time));
+    });
+    assert_eq!((valid_share(&session, 0.0, 14.0), valid_share(&session, 16.5, 18.0)), (0.0, 1.0));
+}
+
+#[test]
+fn a_gain_that_was_too_large_from_the_start_may_be_mended() {
+    // At first it is only just plausible, and so it is learnt as usual.
+    let mut session = changed(0.0, |time, sample| *sample *= 30.0 + 5.0 * time.min(12.0));
+    assert_eq!(faults(&mut session), [SignalFault::TooLarge]);
+    assert!(valid_share(&session, 1.0, 2.0) > 0.0);
+    assert_eq!(valid_share(&session, TO + 3.0, 32.0), 1.0);
+}
+
+#[test]
+fn a_small_cap_that_comes_off_is_never_valid() {
+    let names = HEAD.header.channels.iter().map(|channel| channel.name.as_str());
+    let kept = ["Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8"];
+    let bads = Vec::from_iter(names.filter(|name| !kept.contains(name)));
+    let yaml = format!("input: {{bads: {bads:?}}}\n{REGION}{TRIGGERS}\nwindow: {{hop_ms: 100}}");
+    let (mut session, source) = (Session::new(&yaml), alpha());
+    let (mut ongoing, mut rng) = (Ongoing::new(1), seeded(2));
+    session.play(32.0, |time, sample| {
+        source(time, sample);
+        *sample += ongoing.next();
+        if (FROM..TO).contains(&time) {
+            *sample = gaussian(&mut rng, 64, 1).column(0) * 1e-4;
+        }
+    });
+    assert_eq!(refused(session, FROM + 1.0), SignalFault::Unrelated);
+}
+
+#[test]
 fn a_gain_that_jumps_either_way_is_named_with_its_size() {
     for gain in [4.0, 24.0, 1000.0, 0.1] {
         let fault = refused(changed(FROM, |_, sample| *sample *= gain), FROM + 0.6);
@@ -149,11 +198,26 @@ fn closed_eyes_sleep_and_a_childs_large_eeg_are_no_faults() {
     }
 }
 
+/// The electrodes, from the one that reads most of the alpha rhythm on.
+fn nearest_to_the_back() -> Vec<usize> {
+    let (mut order, back) = (Vec::from_iter(0..64), field(BACK));
+    order.sort_by(|&a, &b| back[b].total_cmp(&back[a]));
+    order
+}
+
+#[test]
+fn a_region_under_a_patch_of_floating_electrodes_does_not_fire() {
+    let (order, mut rng) = (nearest_to_the_back(), seeded(3));
+    let session = changed(FROM, |_, sample| {
+        order[..10].iter().for_each(|&s| sample[s] = 20e-6 * gaussian(&mut rng, 1, 1)[0]);
+    });
+    assert!(!session.out.triggers.iter().any(|time| (FROM + 0.8..TO).contains(time)));
+    assert!(session.out.triggers.iter().any(|&time| time > TO));
+}
+
 #[test]
 fn a_region_without_the_electrodes_above_it_has_no_values_and_does_not_fire() {
-    let mut order: Vec<_> = (0..64).collect();
-    let back = field(BACK);
-    order.sort_by(|&a, &b| back[b].total_cmp(&back[a]));
+    let order = nearest_to_the_back();
     let mut session = changed(FROM, |_, sample| order[..10].iter().for_each(|&s| sample[s] = 0.0));
     let (from, during) = (FROM + 0.5, (19.0 * RATE_HZ) as usize);
     assert!(session.column("R_amplitude", from)[..during].iter().all(|nam| nam.is_nan()));

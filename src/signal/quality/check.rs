@@ -54,8 +54,9 @@ pub struct Findings {
     pub is_bridged: bool,
     /// A working sensor sent no number.
     pub is_missing: bool,
-    /// The sample is a copy of an earlier one. It may be fitted, but no trigger may fire on it.
-    pub is_stale: bool,
+    /// The sample is a copy of an earlier one, or an electrode may be coming loose. It may be fitted, but
+    /// no region is valid and no trigger may fire on it.
+    pub is_doubtful: bool,
     /// How many times the input has repeated itself, once that is too often to be chance. Else 0.
     pub frozen_for: u64,
     /// What is wrong with each kind of sensor as a whole.

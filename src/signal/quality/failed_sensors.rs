@@ -122,6 +122,8 @@ pub struct FailedSensors {
     reference: Option<usize>,
     /// A sensor looked railed or loose in the last block, and is still in use.
     has_suspect: bool,
+    /// The same for an electrode that has lately become noisy.
+    has_grown_noise: bool,
 }
 
 impl FailedSensors {
@@ -156,6 +158,7 @@ impl FailedSensors {
             misfit: zeros(),
             reference: None,
             has_suspect: false,
+            has_grown_noise: false,
         }
     }
 
@@ -251,7 +254,7 @@ impl FailedSensors {
                 self.reference.take().filter(|&sensor| self.looks_like_reference(sensor));
         }
         self.misfit.iter_mut().for_each(|misfit| *misfit *= MISFIT_MEMORY);
-        self.has_suspect = false;
+        (self.has_suspect, self.has_grown_noise) = (false, false);
         for kind in KINDS {
             let roughness = self.median(kind, |watch| &watch.roughness);
             let repeats = self.median(kind, |watch| &watch.repeats);
@@ -271,6 +274,7 @@ impl FailedSensors {
                 let is_suspect =
                     matches!(fault, Some((SensorFault::Railed | SensorFault::Noisy, _)));
                 self.has_suspect |= is_suspect && self.used[sensor];
+                self.has_grown_noise |= self.used[sensor] && self.noisy.has_grown(sensor);
             }
         }
     }
@@ -371,6 +375,7 @@ impl Check for FailedSensors {
         self.observe(sample.unfiltered(), &sample.values, |notice| sample.notices.post(notice));
         sample.working.copy_from_slice(&self.used);
         sample.findings.is_artifact |= self.has_suspect;
+        sample.findings.is_doubtful |= self.has_grown_noise;
         if self.used.iter().fold(false, |any, used| any | !used) {
             // A failing sensor is kept out of the filters, so that they do not ring when it returns.
             for (sensor, state) in self.states.iter().enumerate() {

@@ -10,7 +10,7 @@
 //!    the median of its neighbours' steps.
 //! 3. It is noisy in that block if its misfit is large, and its steps correlate with those of no
 //!    neighbour. "Large" means far above its neighbours' misfits, far above the whole cap's, or far
-//!    above its own earlier misfit and somewhat above its neighbours'.
+//!    above its own earlier misfit and somewhat above its neighbours' or the cap's.
 //! 4. It is reported once it has been noisy for a second and a half without a break.
 //!
 //! All this is done twice, with short averages for broadband noise and longer ones for slow noise.
@@ -22,7 +22,7 @@ use crate::numeric::median_in_place;
 
 /// How many neighbours a sensor is compared with. Four surround it on a cap, and their median
 /// withstands one that is bad itself. [`Scale::step`] is written for this number.
-const NEIGHBOURS: usize = 4;
+pub const NEIGHBOURS: usize = 4;
 /// The length of the short averages. Their steps are most sensitive near 75 Hz, or `0.37 / length`.
 /// Both lengths are rounded to whole samples.
 const FAST_MEAN_S: f64 = 0.005;
@@ -37,6 +37,9 @@ const FEWEST_STEPS: usize = 12;
 /// An electrode must be noisy in this many blocks in a row, which take 1.5 s. A shorter burst, as
 /// from swallowing, should not cost an electrode.
 const NOISY_BLOCKS: u32 = 6;
+/// If its misfit has also grown, regions are not valid from this many on. A single block is often
+/// noisy by chance, and an electrode that is always near the limits must not hold triggers back.
+const SUSPECT_BLOCKS: u32 = 2;
 /// No electrode with a misfit below this many volts is noisy, however quiet the others are. Noise
 /// of less than the EEG's own size is not worth the loss of an electrode.
 const SMALLEST_MISFIT: f64 = 15e-6;
@@ -53,6 +56,9 @@ const TIMES_USUAL: f64 = 3.0;
 /// In that case it must be this many times the neighbours' too, since a tense muscle raises theirs
 /// as well. The growth is evidence by itself, so this is about half of `TIMES_NEIGHBOURS`.
 const GROWN_TIMES_NEIGHBOURS: f64 = 2.2;
+/// Or it must be this many times the median of all electrodes, since a patch that comes loose together
+/// hides behind its own neighbours. A muscle that stays that large is better left out too.
+const GROWN_TIMES_ALL: f64 = 3.0;
 /// The usual misfit is a running geometric mean in which each sound block has this weight. It spans
 /// 20 blocks, or 5 s, which is slow beside the time to report an electrode.
 const USUAL_WEIGHT: f64 = 0.05;
@@ -119,6 +125,11 @@ impl NoisyElectrodes {
         let blocks = if is_used { NOISY_BLOCKS } else { 1 };
         self.scales.iter().any(|scale| scale.states[sensor].noisy_blocks >= blocks)
     }
+
+    /// Whether a sensor has just become noisy, and may be on its way to being left out.
+    pub fn has_grown(&self, sensor: usize) -> bool {
+        self.scales.iter().any(|scale| scale.states[sensor].grown_blocks >= SUSPECT_BLOCKS)
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -128,7 +139,9 @@ struct State {
     power: f64,
     products: [f64; NEIGHBOURS],
     usual_misfit: f64,
+    /// For how many blocks in a row it has been noisy, and noisy with a misfit far above its usual one.
     noisy_blocks: u32,
+    grown_blocks: u32,
 }
 
 /// The comparison on one time scale.
@@ -199,15 +212,16 @@ impl Scale {
         }
         let of_all = median_in_place(scratch).unwrap_or(f64::INFINITY);
         for &(sensor, near) in electrodes {
-            let State { misfit, power, products, usual_misfit, noisy_blocks } = states[sensor];
+            let State { misfit, power, products, usual_misfit, noisy_blocks, .. } = states[sensor];
             let mut theirs = near.map(|other| states[other].misfit);
             theirs.sort_unstable_by(f64::total_cmp);
             let beside = misfit / theirs[NEIGHBOURS - 2];
             let growth = if usual_misfit > 0.0 { misfit / usual_misfit } else { 0.0 };
             // Each ratio is divided by its limit, so a score above 1 means a large misfit.
+            let apart = (beside / GROWN_TIMES_NEIGHBOURS).max(misfit / of_all / GROWN_TIMES_ALL);
             let score = (beside / TIMES_NEIGHBOURS)
                 .max(misfit / of_all / TIMES_ALL)
-                .max((growth / TIMES_USUAL).min(beside / GROWN_TIMES_NEIGHBOURS))
+                .max((growth / TIMES_USUAL).min(apart))
                 .min(misfit / SMALLEST_MISFIT);
             let follows = |(other, product): (usize, f64)| {
                 product * product
@@ -217,6 +231,8 @@ impl Scale {
             let is_noisy = is_own && score > if used[sensor] { 1.0 } else { HYSTERESIS };
             let state = &mut states[sensor];
             state.noisy_blocks = if is_noisy { noisy_blocks.saturating_add(1) } else { 0 };
+            let has_grown = is_noisy && growth > TIMES_USUAL;
+            state.grown_blocks = if has_grown { state.grown_blocks.saturating_add(1) } else { 0 };
             if !is_noisy && used[sensor] {
                 let ratio = growth.clamp(MOST_LEARNT.recip(), MOST_LEARNT).powf(USUAL_WEIGHT);
                 state.usual_misfit = if usual_misfit > 0.0 { usual_misfit * ratio } else { misfit };

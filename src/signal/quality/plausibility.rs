@@ -15,7 +15,7 @@
 
 use super::band_powers::{BandPowers, Block, Powers};
 use super::check::KINDS;
-use super::noisy::FEWEST_ELECTRODES;
+use super::noisy::{FEWEST_ELECTRODES, NEIGHBOURS};
 use super::{Check, Sample, by_kind};
 use crate::model::{ChannelKind, Sensor, SignalFault};
 use crate::numeric::quantile_in_place;
@@ -35,6 +35,9 @@ const SIZE_QUANTILE: f64 = 0.75;
 /// A tone is too large to be a brain's from this share of [`largest_rms`] on: 40 µV, which a
 /// dipole of about 1,300 nAm gives.
 const LARGEST_TONE: f64 = 0.2;
+/// A current from small electrodes reaches few sensors. It is too large if the third largest sensor has
+/// this many times that size, which no single bad one can bring about.
+const FOCAL_TONE: f64 = 3.0;
 /// The signal is a tone if less than this share of its power is anything else. The purest alpha of
 /// four people has 0.16 for one block, and 0.35 for four in a row.
 const TONE_IMPURITY: f64 = 0.15;
@@ -45,6 +48,12 @@ const LASTING_TONE_IMPURITY: f64 = 0.3;
 /// Electrodes share nothing if their mean correlation with their neighbours is below this. On a
 /// cap of 19 it is above 0.3, and for independent noise it is zero.
 const LEAST_CORRELATION: f64 = 0.1;
+/// On a smaller cap, the limit is this much above the correlation of independent noise, which the
+/// average reference makes negative. Distant electrodes of a person come that low too at times, so their
+/// own noise must also have jumped.
+const SMALL_CAP_MARGIN: f64 = 0.2;
+/// With fewer electrodes, nearly all are each other's neighbours, and the correlation says nothing.
+const FEWEST_TO_CORRELATE: usize = 8;
 /// The newest block's weight in the running mean of that correlation. With a half, a cap that comes
 /// off shows within two or three blocks, and one odd block does not.
 const CORRELATION_WEIGHT: f64 = 0.5;
@@ -54,6 +63,9 @@ const FLOATING_RMS: f64 = 10e-6;
 /// What the neighbours do not explain of real EEG is above this RMS, in volts. It is 4 µV in the
 /// quietest of four people. A signal that had that much and has lost it was a person's.
 const LEAST_REAL_DETAIL: f64 = 1.5e-6;
+
+/// The electrodes' own noise has then changed by at least this factor. Steady noise stays within 1.2.
+const OTHER_NOISE: f64 = 1.4;
 
 /// The sensors' noise has jumped if it is this many times its usual size, or that much smaller.
 /// In four people at rest and at a task, it stays between 0.6 and 1.8 times.
@@ -136,6 +148,8 @@ struct Kind {
     sound_blocks: u32,
     jumped_blocks: u32,
     is_suspect: bool,
+    /// The signal has been too large at its usual size, so a fall from that size mends a wrong gain.
+    is_usually_too_large: bool,
     named: Option<SignalFault>,
     scratch: Vec<f64>,
 }
@@ -153,6 +167,7 @@ impl Kind {
             sound_blocks: 0,
             jumped_blocks: 0,
             is_suspect: false,
+            is_usually_too_large: false,
             named: None,
             scratch: Vec::with_capacity(own.len()),
             sensors: own,
@@ -165,13 +180,15 @@ impl Kind {
             true => self.quantile(block, 0.5, noise_gain),
             false => 1.0,
         };
-        let (is_tone, is_unrelated) = (self.is_tone(block, size), self.is_unrelated(block));
         let has_jumped = factor(noise_gain) > GAIN_JUMP;
+        let (is_tone, is_unrelated) =
+            (self.is_tone(block, size), self.is_unrelated(block, has_jumped));
+        let is_mended = self.is_usually_too_large && noise_gain < 1.0;
         let fault = if is_tone {
             Some(SignalFault::Tone)
         } else if is_unrelated && self.is_floating_or_shorted(block, noise_gain) {
             Some(SignalFault::Unrelated)
-        } else if self.has_another_gain(block, noise_gain) {
+        } else if !is_mended && self.has_another_gain(block, noise_gain) {
             Some(SignalFault::Gain { factor: noise_gain })
         } else {
             (size > largest_rms(self.kind)).then_some(SignalFault::TooLarge)
@@ -187,6 +204,7 @@ impl Kind {
             Some(SignalFault::TooLarge) | None if self.faulty_blocks >= BLOCKS_TO_NAME => fault,
             named => named,
         };
+        self.is_usually_too_large |= self.named == Some(SignalFault::TooLarge) && !has_jumped;
         // The pulse detector knows better than a block does when a pulse has sunk into the signal.
         self.is_suspect = fault.is_some() && self.named.is_none() && !had_pulse;
 
@@ -194,41 +212,49 @@ impl Kind {
             self.jumped_blocks = if has_jumped { self.jumped_blocks + 1 } else { 0 };
             match self.jumped_blocks {
                 0 => self.learn(block),
-                BLOCKS_TO_RELEARN.. => self.usual_blocks = 0,
+                BLOCKS_TO_RELEARN.. => (self.usual_blocks, self.is_usually_too_large) = (0, false),
                 _ => {}
             }
         }
     }
 
-    fn is_tone(&self, block: &Block, size: f64) -> bool {
+    fn is_tone(&mut self, block: &Block, size: f64) -> bool {
         let limit = if self.named == Some(SignalFault::Tone) {
             LASTING_TONE_IMPURITY
         } else {
             TONE_IMPURITY
         };
-        size > LARGEST_TONE * largest_rms(self.kind)
-            && block.share_beside_a_tone(&self.sensors) < limit
+        let largest = LARGEST_TONE * largest_rms(self.kind);
+        self.gather(block, |now, _| now.band.sqrt());
+        let large = self.scratch.iter().filter(|&&rms| rms > FOCAL_TONE * largest).count();
+        (size > largest || large >= 3) && block.share_beside_a_tone(&self.sensors) < limit
     }
 
-    fn is_unrelated(&mut self, block: &Block) -> bool {
+    fn is_unrelated(&mut self, block: &Block, has_jumped: bool) -> bool {
         self.gather(block, |now, _| now.correlation);
-        if self.kind != ChannelKind::Eeg || self.scratch.len() < FEWEST_ELECTRODES {
+        let count = self.scratch.len();
+        if self.kind != ChannelKind::Eeg || count < FEWEST_TO_CORRELATE {
             return false;
         }
         let mean = self.scratch.iter().sum::<f64>() / self.scratch.len() as f64;
         let running = self.correlation.get_or_insert(mean);
         *running += CORRELATION_WEIGHT * (mean - *running);
+        if count < FEWEST_ELECTRODES {
+            let (count, near) = (count as f64, NEIGHBOURS as f64);
+            let independent = -(near / ((count - 1.0) * (count - near))).sqrt();
+            return has_jumped && *running < independent + SMALL_CAP_MARGIN;
+        }
         // A block that is far below the limit need not wait for the running mean.
         *running < LEAST_CORRELATION || mean < 0.0
     }
 
     /// Whether unrelated electrodes are too noisy to be a quiet amplifier or a simulation, or have
-    /// lost a person's EEG that they had.
+    /// lost a person's EEG that they had. A simulated source that ends leaves the same noise as before.
     fn is_floating_or_shorted(&mut self, block: &Block, noise_gain: f64) -> bool {
         let had_a_person =
             self.quantile(block, 0.5, |_, usual| usual.detail.sqrt()) > LEAST_REAL_DETAIL;
         self.quantile(block, 0.5, |now, _| now.band.sqrt()) > FLOATING_RMS
-            || had_a_person && noise_gain < GAIN_JUMP.recip()
+            || had_a_person && factor(noise_gain) > OTHER_NOISE
     }
 
     /// Whether all sensors' noise and signal have changed by about `gain`. Once that is named, it

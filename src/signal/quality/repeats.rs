@@ -62,7 +62,7 @@ impl Check for Repeats {
                 samples => kind.has_noise().then_some(SignalFault::Repeats { samples }),
             };
             let may_be_overlap = kind.run <= kind.period.min(self.longest_overlap);
-            sample.findings.is_stale |= fault.is_some() && may_be_overlap;
+            sample.findings.is_doubtful |= fault.is_some() && may_be_overlap;
             let fault = fault.filter(|_| !may_be_overlap);
             sample.findings.faults[kind.slot] = fault;
             if fault.is_some() {
