@@ -96,7 +96,7 @@ fn a_current_in_the_baseline_starts_it_again() {
 #[test]
 fn a_gain_that_was_too_large_from_the_start_may_be_mended() {
     // At first it is only just plausible, and so it is learnt as usual.
-    let mut session = changed(0.0, |time, sample| *sample *= 30.0 + 5.0 * time.min(12.0));
+    let mut session = changed(0.0, |time, sample| *sample *= 20.0 + 2.0 * time.min(12.0));
     assert_eq!(faults(&mut session), [SignalFault::TooLarge]);
     assert!(valid_share(&session, 1.0, 2.0) > 0.0);
     assert_eq!(valid_share(&session, TO + 3.0, 32.0), 1.0);
