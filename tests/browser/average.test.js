@@ -23,10 +23,11 @@ after(() => browser.close());
  * @param {object} events
  * @param {(lab: Lab) => string} recording
  * @param {(page: Page, rows: Record<string, number>[]) => Promise<void>} check
+ * @param {object} more Further sections of the configuration.
  */
-async function checkAverage(context, events, recording, check) {
+async function checkAverage(context, events, recording, check, more = {}) {
   const lab = newLab(context, browser);
-  const settings = { head: { grid: { spacing_mm: 10 } }, window: { hop_ms: 100 }, events };
+  const settings = { head: { grid: { spacing_mm: 10 } }, window: { hop_ms: 100 }, events, ...more };
   const outputs = ["out", "evoked", "report"].map((flag) => `--${flag}=${lab.path(flag)}.html`);
   const config = lab.write("track.yaml", JSON.stringify(settings));
   const track = lab.start("track", config, recording(lab), ...outputs);
@@ -90,12 +91,43 @@ test("events that are fitted alone are drawn as a cluster around their median", 
     { average: false, epoch_ms: [-100, 100], fit_ms: [15, 35] },
     (lab) => writeRecording(lab, "eeg.vhdr"),
     async (page, rows) => {
-      assert.equal(await page.innerText("#verdict"), "20 of 20 events drawn have a known position");
+      const verdict = await page.innerText("#verdict.valid");
+      assert.equal(verdict, "20 of 20 events drawn have a radius under 40 mm");
+      assert.match(await page.innerText("#average-map-note"), /^of event 20 at its peak/);
       const xs = rows.map((row) => row.d1_x).sort((a, b) => a - b);
       assert.ok(Math.abs((await shownPosition(page))[0] - (xs[9] + xs[10]) / 2) < 0.15);
       assert.match(await page.innerText("#average-fit thead"), /scatter/);
       assert.ok((await paintOf(page, "#cluster-top .marks", VERMILION)).count > 10);
       assert.ok(await page.isHidden("#progress"));
+    },
+  ));
+
+test("single events that hold only the background are not called a finding", REAL, (context) =>
+  checkAverage(
+    context,
+    { average: false, epoch_ms: [-200, 200], fit_ms: [-10, 10] },
+    visualTask,
+    async (page, rows) => {
+      const believed = rows.filter((row) => row.d1_radius < 40).length;
+      const verdict = await page.innerText("#verdict:not(.valid)");
+      assert.equal(verdict, `${believed} of ${rows.length} events drawn have a radius under 40 mm`);
+    },
+    { noise: { baseline_s: 20 } },
+  ),
+);
+
+test("a report opens on a code that has trials, and marks a pooled event once", (context) =>
+  checkAverage(
+    context,
+    { codes: [7, 1], pool: { 10: [1, 7] }, epoch_ms: [-100, 100], fit_ms: [15, 35] },
+    (lab) => writeRecording(lab, "eeg.vhdr"),
+    async (page) => {
+      assert.equal(await page.innerText("#codes [aria-pressed=true]"), "code 1");
+      const written = await writtenDuring(page, () => page.fill("#slider", "20"));
+      const labels = written
+        .filter(({ panel }) => panel === "trace-canvas")
+        .map(({ text }) => text);
+      assert.ok(labels.includes("1, 10"), labels.join(" | "));
     },
   ));
 

@@ -106,6 +106,24 @@ test(
   },
 );
 
+test("the field maps of both kinds of MEG sensor can be read", { skip: !DATA }, (context) => {
+  const settings = {
+    head: { grid: { spacing_mm: 12 } },
+    solver: { dipoles: 2 },
+    artifacts: { detect: false },
+    events: { codes: [2], epoch_ms: [-100, 200], fit_ms: [70, 120] },
+  };
+  const recording = () => `${DATA}/meg/sample_raw.fif.gz`;
+  return checkReport(context, { settings, recording }, async (page) => {
+    const maps = await page.locator(".kind .map").all();
+    assert.equal(maps.length, 12);
+    for (const map of maps) {
+      const box = await map.boundingBox();
+      assert.ok(box && Math.min(box.width, box.height) >= 90, JSON.stringify(box));
+    }
+  });
+});
+
 test("a channel that fails is listed, and left out of the maps", (context) => {
   /** @param {Lab} lab */
   const recording = (lab) =>

@@ -5,6 +5,9 @@ import { fixed } from "./format.js";
 import { distance } from "./geometry.js";
 import { isUnknown } from "./glyphs.js";
 
+/** A position with a larger radius is not to be believed. docs/accuracy.md gives the evidence. */
+const BELIEVED_RADIUS_MM = 40;
+
 /**
  * As in "26 kept, 4 rejected (3 blink or movement, 1 missing samples)".
  * @param {number} kept
@@ -31,6 +34,21 @@ export function verdictOf({ snr, least_snr: least }) {
   return {
     text: `${isResponse ? "A response stands out" : "No response stands out"}: ${figures}`,
     isResponse,
+  };
+}
+
+/**
+ * Whether most of the events that were fitted alone have a position that can be believed.
+ * @param {Step[]} steps
+ * @returns {{text: string, isResponse: boolean}}
+ */
+export function clusterVerdictOf(steps) {
+  /** @param {Dipole} dipole */
+  const isBelieved = ({ radius }) => radius !== null && radius < BELIEVED_RADIUS_MM;
+  const believed = steps.filter(({ fit }) => fit.dipoles.some(isBelieved)).length;
+  return {
+    text: `${believed} of ${steps.length} events drawn have a radius under ${BELIEVED_RADIUS_MM} mm`,
+    isResponse: 2 * believed > steps.length,
   };
 }
 

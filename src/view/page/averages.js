@@ -5,7 +5,7 @@
 /** @import { Sketch } from "./sketch.js" */
 /** @import { Store } from "./store.js" */
 import { averageColour, drawEpoch, drawProgress } from "./average-plots.js";
-import { clusterOf, trialCounts, verdictOf } from "./average-words.js";
+import { clusterOf, clusterVerdictOf, trialCounts, verdictOf } from "./average-words.js";
 import { freshSheet, pixelDensity } from "./canvas.js";
 import { byId, byIdOfType, element, setText, showIf } from "./dom.js";
 import { KindMaps, MAP_KINDS, topographyOf } from "./fields.js";
@@ -22,7 +22,8 @@ export class Averages {
     new HeadView("cluster-top", 0, Math.PI / 2),
   ];
   /** @type {KindMaps[]} */ #maps = [];
-  #code = NaN;
+  /** @type {number | undefined} The code that the operator has asked for. */
+  #chosen;
   /** @type {{average?: Average, curves?: Curves, size: string, marks: Mark[]} | undefined} */
   #drawn;
 
@@ -37,12 +38,12 @@ export class Averages {
    */
   reset(scene, sketch) {
     showIf("response", scene.codes.length > 0);
-    if (!scene.codes.includes(this.#code)) this.#code = scene.codes[0];
+    this.#chosen = scene.codes.find((code) => code === this.#chosen);
     this.#drawn = undefined;
     const rows = scene.codes.map((code) => {
       const button = element("button", "", `code ${code}`);
       button.onclick = () => {
-        this.#code = code;
+        this.#chosen = code;
         this.redraw();
       };
       return element("li", "", button, " ", element("span"));
@@ -67,17 +68,21 @@ export class Averages {
     const until = store.recording ? now : Infinity;
     /** @param {Average | undefined} average */
     const curvesOf = (average) => average?.curves.findLast(({ step }) => step.fit.time <= until);
+    const shown =
+      this.#chosen ??
+      scene.codes.find((code) => store.averages.get(code)?.curves.length) ??
+      scene.codes[0];
     scene.codes.forEach((code, index) => {
       const [button, counts] = byId("codes").children[index].children;
       const average = store.averages.get(code);
       const curves = curvesOf(average);
       const rejected = (until === Infinity ? average : curves)?.rejected ?? [];
-      button.ariaPressed = String(code === this.#code);
+      button.ariaPressed = String(code === shown);
       setText(counts, trialCounts(curves?.step.trials ?? 0, rejected, average?.reasons ?? []));
     });
 
     // An average changes about once a second, and the page is drawn far more often.
-    const average = store.averages.get(this.#code);
+    const average = store.averages.get(shown);
     const [curves, drawn] = [curvesOf(average), this.#drawn];
     const size = [this.#epoch.clientWidth, this.#epoch.clientHeight, pixelDensity()].join();
     if (drawn && drawn.average === average && drawn.curves === curves && drawn.size === size) {
@@ -108,9 +113,10 @@ export class Averages {
     setText(byId("average-gof"), fixed(isSingle ? null : curves?.step.fit.gof, 0, "%"));
     showIf("average-gof-line", !isSingle);
     showIf("key-noise", !isSingle);
+    const whose = isSingle ? `of event ${curves?.step.trials} at its` : "at the";
     setText(
       byId("average-map-note"),
-      curves ? `at the peak, ${fixed(curves.peak_ms, 0, "ms")}` : "",
+      curves ? `${whose} peak, ${fixed(curves.peak_ms, 0, "ms")}` : "",
     );
 
     /** @type {Mark[]} */
@@ -128,12 +134,8 @@ export class Averages {
     if (!average || !curves) {
       for (const canvas of [this.#epoch, this.#progress]) freshSheet(canvas);
     } else if (isSingle) {
-      const located = Math.max(0, ...clusters.map(({ members }) => members.length));
-      verdict = {
-        text: `${located} of ${steps.length} events drawn have a known position`,
-        isResponse: located > 0,
-      };
-      marks = clusters.map(({ centre }) => markOf(centre));
+      verdict = clusterVerdictOf(steps);
+      marks = clusters.map(({ centre }) => ({ ...markOf(centre), isCentre: true }));
     } else {
       verdict = verdictOf(curves.step);
       marks = curves.step.fit.dipoles.map(markOf);

@@ -6,7 +6,10 @@ import { circle, colour, paint, polygon, polyline, slotColour, write } from "./c
 import { distance, moved, shadowOfEllipsoid } from "./geometry.js";
 
 /** @typedef {{view: Camera, scale: number, place: (point: Vector) => Point}} Projection `scale` is px/mm. */
-/** @typedef {Dipole & {label: string, tint: string}} Mark A dipole, and how the pictures name it. */
+/**
+ * @typedef {Dipole & {label: string, tint: string, isCentre?: boolean}} Mark A dipole, and how the
+ * pictures name it. The radius of a cluster's centre is its scatter.
+ */
 
 /** @type {(slot: number, ofAverage: boolean) => string} */
 export const markLabel = (slot, ofAverage) => `${ofAverage ? "a" : "d"}${slot + 1}`;
@@ -90,7 +93,7 @@ export function drawConfidence({ pen }, { place, scale, view }, dipole) {
  * @param {boolean} onPicture Gives the line a halo.
  */
 export function drawRadius({ pen }, { place, scale }, { position, radius, tint }, onPicture) {
-  if (!radius) return;
+  if (!radius || isUnknown({ radius })) return;
   const path = circle(place(position), radius * scale);
   paint(pen, path, { fill: tint, alpha: onPicture ? 0.16 : 0.04 });
   if (onPicture) paint(pen, path, { stroke: colour("panel"), width: 3, alpha: 0.8 });

@@ -16,7 +16,7 @@ const isDisturbed = ({ disturbed, trials }) => disturbed > MOST_DISTURBED * tria
  */
 export function showHits(scene, conditions) {
   showIf("hits", conditions.length > 0);
-  setText(byId("hit-verdict"), verdict(conditions));
+  setText(byId("hit-verdict"), verdict(scene, conditions));
   byId("hit-plots").replaceChildren();
   for (const condition of conditions) {
     const { index, sham, trials, miss_deg } = condition;
@@ -29,16 +29,19 @@ export function showHits(scene, conditions) {
   }
 }
 
-/** @type {(conditions: Condition[]) => string} */
-function verdict(conditions) {
+/** @type {(scene: Scene, conditions: Condition[]) => string} */
+function verdict(scene, conditions) {
   const sound = conditions.filter((condition) => !isDisturbed(condition));
   const shams = sound.filter(({ sham }) => sham);
   const judged = shams.length ? shams : sound;
   const trials = judged.reduce((sum, condition) => sum + condition.trials, 0);
   const miss = judged.reduce((sum, { trials, miss_deg }) => sum + trials * miss_deg, 0) / trials;
   const basis = shams.length ? "sham trials" : "trials";
+  const [worst] = judged.toSorted((a, b) => b.miss_deg - a.miss_deg);
   return [
     trials > 0 && `Judged on ${trials} ${basis}: ${fixed(miss, 0)}° from the target on average.`,
+    judged.length > 1 &&
+      `The worst is ${scene.triggers[worst.index]}, with ${fixed(worst.miss_deg, 0)}°.`,
     sound.length < conditions.length &&
       "Grey plots are unreliable: the waveform is held after a pulse, so they look better than they were.",
     sound.length < conditions.length && !shams.length && "Add sham trials to judge the phase.",

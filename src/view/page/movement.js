@@ -66,6 +66,7 @@ export function showMovement({ movement, recording }, now, isStale) {
   const pose = newest && !isStale && now - newest.time <= patience ? newest : undefined;
   setText(byId("head-mm"), fixed(pose?.distance_mm, 1, "mm"));
   byId("head-mm").classList.toggle("warning", (pose?.distance_mm ?? 0) > limit);
+  setText(byId("head-limit"), `from its first position; limit ${limit} mm`);
   setText(byId("head-way"), pose ? wayOf(pose) : "The head's position is not known.");
 
   const from = poses[0]?.time ?? now;

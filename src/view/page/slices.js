@@ -111,7 +111,8 @@ export function describeSlices({ anatomy, chosen, through }) {
     return { title: `${chosen.label}: position unknown`, figures };
   }
   const area = anatomy.areas[chosen.area] ?? "no grey matter within 10 mm";
-  const radius = chosen.radius === null ? "" : ` ± ${fixed(chosen.radius, 0)}`;
+  const spread = chosen.isCentre ? " mm, scatter" : " ±";
+  const radius = chosen.radius === null ? "" : `${spread} ${fixed(chosen.radius, 0)}`;
   return {
     title: `${chosen.label}: ${area}`,
     figures: `MNI (${through.map((mm) => fixed(mm, 0)).join(", ")})${radius} mm`,
@@ -150,8 +151,8 @@ function drawOnSlice(sheet, { regions, spacing, chosen, marks }, slice) {
 }
 
 /**
- * The region's outline as seen across the slice, with a tint where the slice cuts it. Returns the
- * point below which its name belongs.
+ * The region's outline as seen across the slice, with a tint where the slice cuts it. The outline is
+ * faint if the slice misses the region. Returns the point below which its name belongs.
  * @type {(sheet: Sheet, slice: Slice, region: Region, spacing: number) => Point}
  */
 function drawRegionOnSlice(sheet, { place, depth, scale }, region, spacing) {
@@ -168,7 +169,8 @@ function drawRegionOnSlice(sheet, { place, depth, scale }, region, spacing) {
   const rim = hull(points.map(place));
   const [x, y] = place(center);
   const outline = points.length ? polygon(rim) : circle([x, y], radius * scale);
-  paint(sheet.pen, outline, { stroke: fill, dash: [3, 4], alpha: 0.9 });
+  const isCut = centres.some((point) => depth(point) < size);
+  paint(sheet.pen, outline, { stroke: fill, dash: [3, 4], alpha: isCut ? 0.9 : 0.3 });
   const bottom = points.length ? Math.max(...rim.map((point) => point[1])) : y + radius * scale;
   return [x, bottom];
 }

@@ -135,6 +135,7 @@ function triggerLane(triggers, name, index) {
 
 /**
  * A dot for each kept event and a cross for each rejected one, with its code where there is room.
+ * An event that also counts for a pool has both codes.
  * @type {(events: MarkedEvent[]) => Lane}
  */
 function eventLane(events) {
@@ -143,12 +144,14 @@ function eventLane(events) {
     unit: "",
     draw(pen, x, y, sheet) {
       const [dots, crosses, half] = [new Path2D(), new Path2D(), 0.25 * sheet.em];
-      events.forEach(({ time, code, kept }, index) => {
-        if (kept) circle([x(time), y(0.5)], half, dots);
+      const moments = [...Map.groupBy(events, ({ time }) => time)];
+      moments.forEach(([time, together], index) => {
+        if (together.some(({ kept }) => kept)) circle([x(time), y(0.5)], half, dots);
         else saltire([x(time), y(0.5)], half, crosses);
-        const room = x(events[index + 1]?.time ?? Infinity) - x(time) - 3 * half;
-        if (room > textWidth(sheet, String(code), {})) {
-          write(sheet, String(code), [x(time) + 1.6 * half, y(0.5)], { align: "left" });
+        const codes = together.map(({ code }) => code).join(", ");
+        const room = x(moments[index + 1]?.[0] ?? Infinity) - x(time) - 3 * half;
+        if (room > textWidth(sheet, codes, {})) {
+          write(sheet, codes, [x(time) + 1.6 * half, y(0.5)], { align: "left" });
         }
       });
       paint(pen, dots, { fill: colour("ink") });
