@@ -40,7 +40,7 @@ pub struct Dipole {
     /// How far off the position may be, in metres, counting other brain activity and the head
     /// model's error.
     ///
-    /// It holds the source about 9 times in 10, but only with a noise estimate and where that
+    /// It holds the source 8 or 9 times in 10, but only with a noise estimate and where that
     /// source dominates the window. The estimate can be a covariance, a baseline, or the flanks,
     /// which are the frequency bands on either side of the pass band. With the default noise, the
     /// radius says only how well the dipole is placed for whatever is strongest.

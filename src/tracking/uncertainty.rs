@@ -35,7 +35,7 @@ impl Uncertainty {
     /// How far off the position may be, in metres: the root sum of squares of the head model's
     /// error, the shift by other brain activity, and the fit's own spread.
     ///
-    /// It holds the source about 9 times in 10, but only with a noise estimate (a covariance, a
+    /// It holds the source 8 or 9 times in 10, but only with a noise estimate (a covariance, a
     /// baseline or flanks) and where that source dominates the window. With the default noise it
     /// says only how well the dipole is placed for whatever is strongest.
     pub fn radius(&self, dipole: &Estimate) -> f64 {
