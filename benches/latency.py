@@ -34,6 +34,8 @@ RELAY_INPUT = "relay-input"
 WARM_UP_S = 4.0
 LONGEST_WAIT_S = 0.1
 PERIOD_S = CHUNK / RATE_HZ
+# A solver that needs several milliseconds for a window, also on a fast machine.
+SLOW_SOLVER = {"dipoles": 4, "warm_start": False}
 
 
 def relay() -> None:
@@ -130,7 +132,7 @@ def print_delays(binary: Path, cortex: Workload, volume: Workload, seconds: floa
             "diptrack-sources",
             regions=regions(volume),
             window={"length_ms": 250, "hop_ms": hop_ms},
-            solver={"dipoles": len(volume.truth_mm), "warm_start": False},
+            solver=SLOW_SOLVER,
         )
         for load, hop_ms in (("idle", 250), ("overloaded", 1))
     )
@@ -141,7 +143,7 @@ def print_delays(binary: Path, cortex: Workload, volume: Workload, seconds: floa
 def print_pace(binary: Path, job: str, workload: Workload, seconds: float, warm: bool) -> None:
     """One row about a 1 ms hop on a stream that arrives sample by sample."""
     window = {"length_ms": 250, "hop_ms": 1}
-    solver = {"dipoles": len(workload.truth_mm), "warm_start": warm}
+    solver = {"dipoles": len(workload.truth_mm)} if warm else SLOW_SOLVER
     with tempfile.TemporaryDirectory() as folder:
         config = workload.write_config(Path(folder), window=window, solver=solver)
         out, duration = Path(folder, "out.csv"), str(WARM_UP_S + seconds)
