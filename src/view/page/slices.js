@@ -159,8 +159,8 @@ function drawRegionOnSlice(sheet, { place, depth, scale }, region, spacing) {
   const { center, radius, points } = region;
   // Each source point stands for a ball that is large enough to leave no gap to its neighbours.
   const [centres, size] = points.length ? [points, 0.85 * spacing] : [[center], radius];
-  const cut = new Path2D();
-  for (const point of centres.filter((point) => depth(point) < size)) {
+  const [cut, touching] = [new Path2D(), centres.filter((point) => depth(point) < size)];
+  for (const point of touching) {
     circle(place(point), scale * Math.sqrt(size ** 2 - depth(point) ** 2), cut);
   }
   const fill = colour("film-region");
@@ -169,8 +169,7 @@ function drawRegionOnSlice(sheet, { place, depth, scale }, region, spacing) {
   const rim = hull(points.map(place));
   const [x, y] = place(center);
   const outline = points.length ? polygon(rim) : circle([x, y], radius * scale);
-  const isCut = centres.some((point) => depth(point) < size);
-  paint(sheet.pen, outline, { stroke: fill, dash: [3, 4], alpha: isCut ? 0.9 : 0.3 });
+  paint(sheet.pen, outline, { stroke: fill, dash: [3, 4], alpha: touching.length ? 0.9 : 0.3 });
   const bottom = points.length ? Math.max(...rim.map((point) => point[1])) : y + radius * scale;
   return [x, bottom];
 }
